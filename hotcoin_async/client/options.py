@@ -1,0 +1,63 @@
+"""The options every client takes, and their checks."""
+
+import math
+from ssl import SSLContext
+from typing import Literal, TypedDict
+
+import aiohttp
+from yarl import URL
+
+from ..errors import InvalidRequestError
+from ..http import RateLimiter
+from ..stream import StreamSettings
+
+
+class ClientOptions(TypedDict, total=False):
+    base_url: str | None
+    ws_url: str | None
+    timeout: float
+    validate: bool
+    rate_limit: bool | RateLimiter
+    transport: Literal["auto", "websockets", "picows"]
+    proxy: str | None
+    ssl: SSLContext | None
+    session: aiohttp.ClientSession | None
+    stream: StreamSettings | None
+
+
+_TYPES: dict[str, tuple[type, ...]] = {
+    "base_url": (str, type(None)),
+    "ws_url": (str, type(None)),
+    "timeout": (int, float),
+    "validate": (bool,),
+    "rate_limit": (bool, RateLimiter),
+    "transport": (str,),
+    "proxy": (str, type(None)),
+    "ssl": (SSLContext, type(None)),
+    "session": (aiohttp.ClientSession, type(None)),
+    "stream": (StreamSettings, type(None)),
+}
+
+
+def check_options(options: ClientOptions) -> None:
+    for name, value in options.items():
+        if name not in _TYPES:
+            raise TypeError(f"unknown client option {name!r}")
+        if not isinstance(value, _TYPES[name]):
+            expected = " or ".join(kind.__name__ for kind in _TYPES[name])
+            raise InvalidRequestError(f"{name} must be {expected}, not {type(value).__name__}")
+    if not 0 < options.get("timeout", 1) < math.inf:
+        raise InvalidRequestError("timeout must be a number of seconds above zero")
+
+
+def checked_url(name: str, text: str | None, scheme: str) -> str | None:
+    """The error never quotes the URL: a proxy's holds a password."""
+    if text is None:
+        return None
+    try:
+        url = URL(text.strip())
+    except ValueError:
+        url = URL()
+    if url.scheme not in (scheme, scheme + "s") or not url.host:
+        raise InvalidRequestError(f"{name} must be a URL that starts {scheme}:// or {scheme}s://")
+    return str(url).rstrip("/")

@@ -1,0 +1,1 @@
+"""Text and JSON in both directions, for every venue. Internal; no I/O."""

@@ -1,0 +1,67 @@
+"""What a venue tells the HTTP core."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+from msgspec import Struct
+
+from ..codec.decoding import Json
+from ..models import OrderRef
+from .limiter import Limit
+from .refusals import Refusal
+
+T_co = TypeVar("T_co", covariant=True)
+
+
+class Reply(Struct, gc=False):
+    """A reply out of its envelope: the payload or a refusal, and the server's time if given."""
+
+    data: Json
+    time_ms: int | None = None
+    refusal: Refusal | None = None
+
+
+@dataclass(slots=True)
+class Call(Generic[T_co]):
+    """One request, and how to read its reply."""
+
+    method: str
+    path: str
+    decode: Callable[[Reply], T_co]
+    params: Mapping[str, object] | None = None
+    body: Any = None
+    signed: bool = False
+    write: bool = False  # changes state, so it is sent at most once
+    urgent: bool = False  # goes ahead of the other calls under its limit
+    ref: OrderRef | None = None  # what to look up if the outcome is unknown
+
+    def __str__(self) -> str:
+        return f"{self.method} {self.path}"
+
+
+class Encoded(Struct, gc=False):
+    """A request as it goes out. `target` is the path and query, already percent-encoded."""
+
+    target: str
+    headers: Mapping[str, str] | None = None
+    body: bytes | None = None
+
+
+class Api(Protocol):
+    """A venue's signing, envelopes and limits. It does no I/O."""
+
+    clock_call: Call[int]  # reads the server's time
+    dated_replies: bool  # every reply gives the time, so `clock_call` is rarely needed
+    rate_pause: float  # seconds to hold back after a rate refusal that names no delay
+
+    def limit(self, call: Call[Any]) -> Limit | None: ...
+
+    def encode(self, call: Call[Any], now_ms: int) -> Encoded: ...
+
+    def unwrap(self, call: Call[Any], body: bytes) -> Reply:
+        """Open the envelope; raise ValueError if the body is not one."""
+
+
+def ignore(reply: Reply) -> None:
+    """The decoder of a call whose reply carries nothing."""

@@ -1,0 +1,57 @@
+"""API keys: cleaning them, and keeping them out of everything we print."""
+
+import re
+from urllib.parse import quote, unquote, urlsplit
+
+from ..errors import InvalidRequestError
+
+_PASTE_DEBRIS = " \t\r\n\u00a0\u200b\ufeff"
+_SIGNATURES = re.compile(
+    r"(?i)\b(AccessKeyId|Signature|client_id|sign)(=|%3D)[^&\s\"'<]+"
+    r"|(?:[a-z0-9+/]|%2B|%2F|\\/){43}(?:=|%3D)|\b[0-9a-f]{64}\b"
+)
+
+
+class Credentials:
+    """A key and its secret. `prefix` names their environment variables."""
+
+    def __init__(self, key: str | None, secret: str | None, prefix: str, proxy: str | None) -> None:
+        self._prefix = prefix
+        self._key = _clean("key", key)
+        self._secret = _clean("secret", secret)
+        password = urlsplit(proxy).password if proxy else None
+        hidden = [self._key, quote(self._key, safe=""), self._secret, password]
+        self._hidden = [text for text in (*hidden, unquote(password or "")) if text]
+
+    @property
+    def present(self) -> bool:
+        return bool(self._key and self._secret)
+
+    def require(self) -> tuple[str, str]:
+        if self._key and self._secret:
+            return self._key, self._secret
+        name = "secret" if self._key else "key"
+        raise InvalidRequestError(
+            f"this needs an API {name}: pass {name}=, "
+            f"or set {self._prefix}_API_{name.upper()} and use from_env()"
+        )
+
+    def redact(self, text: str, limit: int = 200) -> str:
+        """The start of text from outside, on one line. Error pages often echo the request."""
+        text = _SIGNATURES.sub("***", text[: limit + 2000])
+        for secret in self._hidden:
+            # A key of a letter or two, as tests use, must not eat the words around it.
+            whole_word = rf"\b{re.escape(secret)}\b" if len(secret) < 8 else re.escape(secret)
+            text = re.sub(whole_word, "***", text)
+        return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:limit]
+
+
+def _clean(name: str, value: str | None) -> str:
+    if value is None:
+        return ""
+    if not isinstance(value, str):
+        raise InvalidRequestError(f"{name} must be text, not {type(value).__name__}")
+    value = value.strip(_PASTE_DEBRIS)
+    if not value.isprintable():
+        raise InvalidRequestError(f"{name} holds a line break or another control character")
+    return value

@@ -1,0 +1,96 @@
+"""What a failed request means: refused, safe to try again, or unknown."""
+
+import math
+import time
+from email.utils import parsedate_to_datetime
+from typing import Any, NamedTuple
+
+from ..errors import (
+    AuthenticationError,
+    DecodeError,
+    HotcoinError,
+    RateLimitError,
+    RejectedError,
+    UnavailableError,
+    UnknownOutcomeError,
+)
+from .call import Call
+from .credentials import Credentials
+from .pool import NoReply, Response
+from .refusals import Refusal
+
+_LONGEST_PAUSE = 3600.0
+
+
+class Failure(NamedTuple):
+    error: HotcoinError
+    transient: bool = False  # a read may be tried again
+    stale_clock: bool = False  # even a write may be, once the clock is right
+
+
+def unanswered(call: Call[Any], failure: NoReply) -> Failure:
+    if not failure.sent:
+        error = UnavailableError(f"{call} was not sent: {failure.reason}")
+        return Failure(error, not failure.lasting)
+    kind = DecodeError if failure.too_large else UnavailableError
+    return _in_doubt(call, failure.reason, None, kind, not failure.lasting)
+
+
+def unreadable(call: Call[Any], response: Response, why: str, keys: Credentials) -> Failure:
+    """A reply that is not the exchange's envelope, or whose payload makes no sense."""
+    status, excerpt = response.status, _excerpt(response, keys)
+    if 200 <= status < 300:
+        reason = f"HTTP {status} with an unreadable reply ({keys.redact(why)}): {excerpt}"
+        return _in_doubt(call, reason, status, DecodeError, False)
+    transient = status >= 500 or status == 408
+    return _in_doubt(call, f"HTTP {status}: {excerpt}", status, UnavailableError, transient)
+
+
+def refused(
+    call: Call[Any], response: Response, refusal: Refusal, keys: Credentials, rate_pause: float
+) -> Failure:
+    status, kind, message = response.status, refusal.kind, keys.redact(refusal.message)
+    said = f"{message or 'no reason given'} (code {refusal.code}, HTTP {status})"
+    if status == 429:
+        kind = RateLimitError
+    elif kind is None or status >= 500 or status == 408 or 300 <= status < 400:
+        return _in_doubt(call, said, status, UnavailableError, True)
+    elif status == 401 and kind is RejectedError:
+        kind = AuthenticationError
+    advice = refusal.advice if kind is AuthenticationError else ""
+    error = kind(
+        f"{call} was refused: {said}{advice}",
+        code=refusal.code,
+        message=message,
+        status=status,
+        body=_excerpt(response, keys),
+    )
+    if isinstance(error, RateLimitError):
+        error.retry_after = _retry_after(response.retry_after, rate_pause)
+    return Failure(error, kind is RateLimitError, refusal.stale_clock)
+
+
+def _in_doubt(
+    call: Call[Any], reason: str, status: int | None, kind: type[HotcoinError], transient: bool
+) -> Failure:
+    if call.write:
+        text = f"{call} may have taken effect: {reason}"
+        return Failure(UnknownOutcomeError(text, ref=call.ref, status=status))
+    return Failure(kind(f"{call} failed: {reason}", status=status), transient)
+
+
+def _excerpt(response: Response, keys: Credentials) -> str:
+    return keys.redact(response.body[:4096].decode(errors="replace")) or "(empty body)"
+
+
+def _retry_after(header: str | None, default: float) -> float:
+    if header is None:
+        return default
+    try:
+        seconds = float(header)
+    except ValueError:
+        try:
+            seconds = parsedate_to_datetime(header).timestamp() - time.time()
+        except (ValueError, OverflowError):
+            return default
+    return min(seconds, _LONGEST_PAUSE) if 0 < seconds < math.inf else default

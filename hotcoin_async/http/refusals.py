@@ -1,0 +1,56 @@
+"""Which error a refusal stands for."""
+
+import re
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from ..errors import (
+    AuthenticationError,
+    InsufficientFundsError,
+    OrderNotFoundError,
+    RateLimitError,
+    RejectedError,
+)
+
+Kind = type[RejectedError] | None
+
+
+class Refusal(Struct):
+    """An envelope that says no. A `kind` of None is a server fault, which proves nothing."""
+
+    code: int | None
+    message: str
+    kind: Kind
+    stale_clock: bool = False  # refused for its timestamp before anything was executed
+    advice: str = ""
+
+
+# The venues publish few codes, so an unlisted one is judged by its wording. Signs of a server
+# fault come first: taking one for a refusal could duplicate an order.
+_WORDING: list[tuple[str, Kind]] = [
+    (
+        r"time[d -]*out|internal|busy|(system|server|service|unknown|network) "
+        r"(error|exception|unavailable)|超时|繁忙|内部错误|(系统|服务器?|网络|未知)(错误|异常)",
+        None,
+    ),
+    (
+        r"signature|\bsign\b|timestamp|\bts\b|nonce|(api|access) ?key|\bip\b|permission"
+        r"|签名|时间戳|权限|白名单",
+        AuthenticationError,
+    ),
+    (r"too (many requests|frequent)|频繁", RateLimitError),
+    (r"insufficient|not enough|(余额|保证金|资金)不足", InsufficientFundsError),
+    (r"order (does )?not (exist|found)|no such order|(订单|委单|委托)不存在", OrderNotFoundError),
+]
+
+
+def classify(code: int | None, message: str, known: Mapping[int, Kind]) -> Refusal:
+    """Judge by the venue's table of codes, and by the wording where that is not specific."""
+    kind: Kind = RejectedError
+    if code is not None:
+        kind = known.get(code, None if 500 <= code < 600 else RejectedError)
+    if kind is RejectedError:
+        matches = (k for pattern, k in _WORDING if re.search(pattern, message[:500], re.I))
+        kind = next(matches, RejectedError)
+    return Refusal(code, message, kind)

@@ -1,0 +1,206 @@
+"""The life of one call: wait for a turn, sign, send, judge, and retry only what is safe."""
+
+import asyncio
+import logging
+import random
+import time
+from typing import Any, TypeVar
+
+from ..codec.decoding import MALFORMED, MAX_NESTING, check_nesting
+from ..errors import (
+    AuthenticationError,
+    ClosedError,
+    HotcoinError,
+    InvalidRequestError,
+    RateLimitError,
+    RejectedError,
+    UnavailableError,
+)
+from . import outcome
+from .call import Api, Call
+from .clock import Clock
+from .credentials import Credentials
+from .limiter import Limit, RateLimiter, Turn, background_limit
+from .outcome import Failure
+from .pool import NoReply, Pool, Response
+from .refusals import Refusal
+
+T = TypeVar("T")
+log = logging.getLogger("hotcoin_async")
+
+_READ_ATTEMPTS = 3
+_FIRST_BACKOFF = 0.1
+_CLOCK_TIMEOUT = 2.0
+
+
+class Sender:
+    def __init__(
+        self,
+        api: Api,
+        pool: Pool | None,
+        keys: Credentials,
+        limiter: RateLimiter | None,
+        timeout: float,
+    ) -> None:
+        self.clock = Clock()
+        self.timeout = timeout
+        self.requests = self.errors = self.retries = self.limiter_waits = 0
+        self.limiter_wait_seconds = 0.0
+        self._api = api
+        self._pool = pool
+        self._keys = keys
+        self._limiter = limiter
+        self._clock_lock = asyncio.Lock()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._closed = False
+
+    def deadline(self) -> float:
+        """Begin a call: check that the client is usable here, and say when time is up."""
+        if self._closed:
+            raise ClosedError("the client is closed")
+        return self.own_loop().time() + self.timeout
+
+    def own_loop(self) -> asyncio.AbstractEventLoop:
+        loop = asyncio.get_running_loop()
+        if self._loop is None:
+            self._loop = loop
+        elif loop is not self._loop:
+            raise InvalidRequestError(
+                "this client was first used on another event loop; make one client for each loop"
+            )
+        return loop
+
+    async def send(self, call: Call[T], deadline: float | None = None) -> T:
+        if deadline is None:
+            deadline = self.deadline()
+        if call.signed:
+            self._keys.require()
+            if not self._api.dated_replies and self.clock.is_due(in_a_hurry=call.write):
+                await self.sync_clock(deadline)
+        attempt = 0
+        while True:
+            result = await self._attempt(call, deadline)
+            if not isinstance(result, Failure):
+                return result
+            attempt += 1
+            delay = await self._retry_delay(call, result, attempt, deadline)
+            if delay is None or self._closed or self.own_loop().time() + delay >= deadline:
+                self.errors += 1
+                raise result.error
+            self.retries += 1
+            log.info("trying again in %.2f s: %s", delay, result.error)
+            await asyncio.sleep(delay)
+
+    async def sync_clock(self, deadline: float, *, force: bool = False) -> bool:
+        """Ask for the time if it is due, and say whether the offset moved. Never fails."""
+        before = self.clock.offset_ms
+        if force:
+            self.clock.doubt(strongly=True)
+        now = self.own_loop().time()
+        async with self._clock_lock:
+            if self._pool is not None and self.clock.is_due():
+                limit = now + min(_CLOCK_TIMEOUT, (deadline - now) / 2)
+                result = await self._attempt(self._api.clock_call, limit)
+                self.clock.checked()
+                if isinstance(result, Failure):
+                    log.warning("cannot read the exchange's clock: %s", result.error)
+        return abs(self.clock.offset_ms - before) > 1000
+
+    def refuse_new_calls(self) -> None:
+        self._closed = True
+        if self._limiter is not None:
+            self._limiter._dismiss(self)
+
+    async def close(self) -> None:
+        if self._pool is not None:
+            await self._pool.close()
+
+    async def _attempt(self, call: Call[T], deadline: float) -> T | Failure:
+        if self._pool is None:
+            raise InvalidRequestError(f"{call} needs base_url=, and this client has none")
+        turns: list[Turn] = []
+        try:
+            if self._limiter is not None:
+                try:
+                    for limit in (background_limit.get(), self._api.limit(call)):
+                        if limit is not None:
+                            turns.append(await self._turn(self._limiter, limit, call, deadline))
+                except RateLimitError as error:
+                    return Failure(error)
+            if self.deadline() - self.timeout >= deadline:
+                return Failure(UnavailableError(f"{call} was not sent: the timeout ran out first"))
+            sent_ms = time.time_ns() // 1_000_000
+            request = self._api.encode(call, sent_ms + self.clock.offset_ms)
+            self.requests += 1
+            response = await self._pool.send(call.method, request, deadline)
+            if isinstance(response, NoReply):
+                return outcome.unanswered(call, response)
+            return self._judge(call, response, sent_ms)
+        finally:
+            for turn in turns:
+                turn.finish()
+
+    async def _turn(
+        self, limiter: RateLimiter, limit: Limit, call: Call[Any], deadline: float
+    ) -> Turn:
+        window = limiter._window(limit)
+        turn = window.try_take(call.urgent)
+        if turn is None:
+            started = window.loop.time()
+            turn = await window.wait(call.urgent, deadline, self)
+            self.limiter_waits += 1
+            self.limiter_wait_seconds += window.loop.time() - started
+        return turn
+
+    def _judge(self, call: Call[T], response: Response, sent_ms: int) -> T | Failure:
+        received_ms = time.time_ns() // 1_000_000
+        refusal, why = None, ""
+        try:
+            if len(response.body) > 2 * MAX_NESTING:
+                check_nesting(response.body)
+            reply = self._api.unwrap(call, response.body)
+            if reply.time_ms is None:
+                reply.time_ms = received_ms + self.clock.offset_ms
+            else:
+                self.clock.learn(reply.time_ms, sent_ms, received_ms)
+            refusal = reply.refusal
+            if refusal is None and 200 <= response.status < 300:
+                result = call.decode(reply)
+                if call is self._api.clock_call and isinstance(result, int):
+                    self.clock.learn(result, sent_ms, received_ms)
+                return result
+        except MALFORMED as error:
+            why = str(error)
+        if refusal is None and response.status == 429:
+            refusal = Refusal(None, "too many requests", RateLimitError)
+        if refusal is None:
+            return outcome.unreadable(call, response, why, self._keys)
+        failure = outcome.refused(call, response, refusal, self._keys, self._api.rate_pause)
+        self._heed(call, failure.error)
+        return failure
+
+    def _heed(self, call: Call[Any], error: HotcoinError) -> None:
+        if isinstance(error, RateLimitError):
+            log.warning("holding back for %.1f s: %s", error.retry_after, error)
+            if self._limiter is not None and (limit := self._api.limit(call)) is not None:
+                self._limiter._window(limit).pause(error.retry_after)
+        elif isinstance(error, RejectedError) and call.signed and not self._api.dated_replies:
+            self.clock.doubt(strongly=isinstance(error, AuthenticationError))
+
+    async def _retry_delay(
+        self, call: Call[Any], failure: Failure, attempt: int, deadline: float
+    ) -> float | None:
+        """Seconds until the next try, or None if there must be none."""
+        if failure.stale_clock:
+            return 0.0 if attempt == 1 else None
+        if call.write or attempt >= _READ_ATTEMPTS:
+            return None
+        if isinstance(failure.error, RejectedError) and not failure.transient:
+            doubted = call.signed and self.clock.is_due(in_a_hurry=True)
+            return 0.0 if doubted and await self.sync_clock(deadline) else None
+        if not failure.transient:
+            return None
+        backoff: float = _FIRST_BACKOFF * 2 ** (attempt - 1) * random.uniform(0.5, 1.5)
+        if isinstance(failure.error, RateLimitError):
+            return failure.error.retry_after + backoff
+        return backoff

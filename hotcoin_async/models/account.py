@@ -1,0 +1,138 @@
+"""Orders, fills and balances."""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from .enums import OrderKind, OrderStatus, Side
+from .numbers import Amount
+
+
+class Balance(Struct, frozen=True, gc=False):
+    """Holdings of one asset. On perpetuals `total` is equity, with unrealised profit."""
+
+    asset: str
+    free: Decimal
+    locked: Decimal
+    total: Decimal
+    received_ns: int | None = None
+
+
+class _OrderTerms(Struct, frozen=True, kw_only=True):
+    price: Amount | None = None
+    kind: OrderKind | str = "limit"
+    value: Amount | None = None
+    client_id: str | None = None
+    close: bool = False
+    trigger_price: Amount | None = None
+    trigger_by: str | None = None
+    position_id: str | None = None
+    tag: str | None = None
+
+
+class OrderRequest(_OrderTerms, frozen=True):
+    """One order for `place_orders`. It takes the arguments of `place_order`."""
+
+    symbol: str
+    side: Side | str
+    quantity: Amount | None = None
+
+
+class OrderRef(Struct, frozen=True, gc=False):
+    """Names an order; build one from the parts you know.
+
+    `client_id` exists on Hotcoin spot and `trade_no` on Hoo. `conditional` marks a perpetual
+    order that waits for a trigger, which is cancelled by another endpoint.
+    """
+
+    symbol: str | None = None
+    id: str | None = None
+    client_id: str | None = None
+    trade_no: str | None = None
+    conditional: bool = False
+
+
+class Order(Struct, frozen=True, kw_only=True, gc=False):
+    """An order as it stood at one moment. What the venue does not report is None.
+
+    `filled`, `filled_value` and `fee` are running totals; a positive fee was paid.
+    `filled` is None only when a Hotcoin spot row contradicts itself: sum `order_fills` then.
+    `id` is None only for a tracked order that the exchange never acknowledged.
+    """
+
+    symbol: str | None
+    id: str | None
+    client_id: str | None = None
+    trade_no: str | None = None
+    side: Side
+    kind: OrderKind | None = None
+    status: OrderStatus
+    price: Decimal | None
+    quantity: Decimal | None
+    filled: Decimal | None
+    filled_value: Decimal | None
+    average_price: Decimal | None
+    fee: Decimal | None
+    created_ms: int | None
+    close: bool = False
+    conditional: bool = False
+    trigger_price: Decimal | None = None
+
+
+class OrderUpdate(Struct, frozen=True, kw_only=True, gc=False):
+    """A pushed change of an order, with running totals as on `Order`.
+
+    Hotcoin spot names no market, side or price, and alone gives the `last_*` fill.
+    """
+
+    id: str
+    client_id: str | None = None
+    trade_no: str | None = None
+    symbol: str | None = None
+    side: Side | None = None
+    kind: OrderKind | None = None
+    status: OrderStatus
+    price: Decimal | None = None
+    quantity: Decimal | None
+    filled: Decimal | None
+    filled_value: Decimal | None
+    average_price: Decimal | None = None
+    fee: Decimal | None = None
+    last_price: Decimal | None = None
+    last_quantity: Decimal | None = None
+    close: bool = False
+    conditional: bool = False
+    trigger_price: Decimal | None = None
+    created_ms: int | None = None
+    time_ms: int | None = None
+    received_ns: int | None = None
+
+
+class Fill(Struct, frozen=True, kw_only=True, gc=False):
+    """One execution of your order. A positive `fee` was paid; what is not reported is None."""
+
+    id: str | None
+    order_id: str | None
+    symbol: str
+    side: Side
+    price: Decimal
+    quantity: Decimal
+    value: Decimal | None
+    fee: Decimal | None
+    fee_asset: str | None
+    maker: bool | None
+    time_ms: int | None
+
+
+class CancelCounts(Struct, frozen=True):
+    """How many cancels Hotcoin spot queued, and how many it could not."""
+
+    accepted: int
+    failed: int
+
+
+class FeeRate(Struct, frozen=True):
+    """Trading fees, as fractions of the traded amount."""
+
+    maker: Decimal | None
+    taker: Decimal | None

@@ -1,0 +1,278 @@
+"""The life of one open socket: login, subscribing and the heartbeat."""
+
+import asyncio
+import contextlib
+import logging
+from collections import deque
+from enum import Enum, auto
+
+from ..codec.gzip import TooLargeError
+from ..errors import AuthenticationError, DecodeError, RateLimitError, RejectedError
+from ..http.refusals import Refusal
+from . import routes
+from .buffer import ACCOUNT_EVENTS
+from .context import Context
+from .dialect import Answer
+from .reader import Reader
+from .routes import Route
+from .transports.link import Inbox, Link
+from .watchdog import Watchdog
+
+log = logging.getLogger("hotcoin_async")
+
+_BURST = 50  # requests sent at once, and the seconds between such bursts
+_BURST_SECONDS = 0.1
+
+
+class Login(Enum):
+    NONE = auto()
+    SENT = auto()
+    ASSUMED = auto()  # the server said nothing
+    CONFIRMED = auto()
+    REFUSED = auto()
+
+
+class Session:
+    """`wanted` is the connection's own table of routes, which outlives the session."""
+
+    def __init__(self, context: Context, wanted: dict[str, Route]) -> None:
+        dialect, settings = context.dialect, context.settings
+        self.ending: str | None = None
+        self.login = Login.NONE
+        self._context = context
+        self._wanted = wanted
+        self._loop = asyncio.get_running_loop()
+        self._reader = Reader(context, self._on_other_frame, self.end)
+        self.inbox = Inbox(self._reader.read, self.end, settings.max_frame_bytes)
+        self._link: Link | None = None
+        self._early_replies: list[bytes] = []
+        self._wake = asyncio.Event()
+        self._outbox: deque[Route | bytes] = deque(wanted.values())
+        self._on_wire: set[str] = set()
+        self._unconfirmed: dict[str, float] = {}  # key -> when it was sent
+        self._unanswered: deque[str] = deque()
+        self._login_refusal: Refusal | None = None
+        self._hold_until = 0.0
+        self._heartbeat = settings.heartbeat or dialect.heartbeat
+        self._last_beat = self._loop.time()
+        self._watchdog = Watchdog(
+            settings.silence or dialect.silence, settings.stale, self._last_beat
+        )
+
+    def add(self, route: Route) -> None:
+        self._outbox.append(route)
+        self._wake.set()
+
+    def remove(self, route: Route) -> None:
+        channel = route.channel
+        self._reader.live.pop(channel.key, None)
+        self._unconfirmed.pop(channel.key, None)
+        self._watchdog.forget_activity()
+        if channel.unsubscribe is not None and channel.key in self._on_wire:
+            self._on_wire.remove(channel.key)
+            self._outbox.append(channel.unsubscribe)
+            self._wake.set()
+
+    def end(self, reason: str | TooLargeError) -> None:
+        """Stop delivering and tell the subscribers, at once."""
+        if self.ending is not None:
+            return
+        self.ending = str(reason)
+        live = list(self._reader.live.values())
+        self._reader.live.clear()
+        self._unconfirmed.clear()
+        self._wake.set()
+        routes.report_disconnect(live)
+        if isinstance(reason, TooLargeError):  # reconnecting would only fetch it again
+            routes.fail(self._wanted.values(), DecodeError(self.ending))
+
+    async def run(self, link: Link) -> None:
+        self._link = link
+        for frame in self._early_replies:
+            link.send_text(frame)
+        while self.ending is None or self._login_refusal is not None:
+            self._wake.clear()
+            if self._login_refusal is not None:
+                await self._handle_refused_login(self._login_refusal)
+            elif self.login is Login.NONE and self._next_needs_login():
+                await self._log_in(link)
+            else:
+                now = self._loop.time()
+                self._send_requests(link, now)
+                self._expire_requests(now)
+                self._keep_alive(link, now)
+                idle = min(self._heartbeat / 4, self._watchdog.interval)
+                busy = self._outbox or self._unconfirmed
+                await self._sleep(min(idle, _BURST_SECONDS / 2) if busy else idle)
+
+    async def _sleep(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._wake.wait()
+
+    def _next_needs_login(self) -> bool:
+        return any(
+            isinstance(item, Route) and item.channel.needs_login and self._is_wanted(item)
+            for item in self._outbox
+        )
+
+    def _is_wanted(self, route: Route) -> bool:
+        return self._wanted.get(route.channel.key) is route
+
+    async def _log_in(self, link: Link) -> None:
+        context = self._context
+        await context.rest.sync_clock(self._loop.time() + context.rest.timeout)
+        if self.ending is not None:
+            return
+        self.login = Login.SENT
+        link.send_text(context.dialect.login(context.rest.clock.now_ms()))
+        optional = context.dialect.answers_optional
+        deadline = self._loop.time() + (
+            context.settings.ack_grace if optional else context.rest.timeout
+        )
+        while self.login is Login.SENT and self.ending is None:
+            if self._loop.time() < deadline:
+                self._wake.clear()
+                await self._sleep(deadline - self._loop.time())
+            elif optional:
+                self.login = Login.ASSUMED
+            else:
+                self.end("the login was not answered")
+
+    async def _handle_refused_login(self, refusal: Refusal) -> None:
+        rest = self._context.rest
+        self._login_refusal = None
+        # A wrong clock is the one cause that we can cure.
+        if await rest.sync_clock(self._loop.time() + rest.timeout, force=True):
+            self.end("the login was refused, and the clock has been corrected since")
+            return
+        error = self._error("the socket login", refusal, AuthenticationError)
+        refused = [route for route in self._wanted.values() if route.channel.needs_login]
+        self._outbox = deque(item for item in self._outbox if item not in refused)
+        self.login = Login.NONE
+        routes.fail(refused, error)
+
+    def _send_requests(self, link: Link, now: float) -> None:
+        if now < self._hold_until:
+            return
+        for _ in range(_BURST):
+            if not self._outbox:
+                return
+            item = self._outbox.popleft()
+            if isinstance(item, bytes):
+                link.send_text(item)
+            elif self._is_wanted(item):
+                self._subscribe(link, item, now)
+        self._hold_until = now + _BURST_SECONDS
+
+    def _subscribe(self, link: Link, route: Route, now: float) -> None:
+        key = route.channel.key
+        self._unconfirmed[key] = now
+        if key in self._on_wire:  # the venue cannot unsubscribe, so it never stopped
+            self._confirm(key)
+            return
+        self._on_wire.add(key)
+        if self._context.dialect.answers_optional:
+            self._unanswered.append(key)
+        link.send_text(route.channel.subscribe)
+
+    def _confirm(self, key: str) -> Route | None:
+        if self._unconfirmed.pop(key, None) is None:
+            return None
+        route = self._reader.live[key] = self._wanted[key]
+        route.up()
+        return route
+
+    def _expire_requests(self, now: float) -> None:
+        context = self._context
+        for key, sent_at in list(self._unconfirmed.items()):
+            if context.dialect.answers_optional:
+                if now - sent_at >= context.settings.ack_grace:
+                    self._confirm(key)
+            elif now - sent_at > context.rest.timeout:
+                self.end(f"the subscription to {key} was not answered")
+
+    def _keep_alive(self, link: Link, now: float) -> None:
+        market_pushes = sum(
+            route.pushes
+            for route in self._reader.live.values()
+            if route.interests[0].topic.event_type not in ACCOUNT_EVENTS
+        )
+        if reason := self._watchdog.verdict(now, self.inbox.reads, market_pushes):
+            self.end(reason)
+        dialect = self._context.dialect
+        if dialect.heartbeat_frame is None or now - self._last_beat < self._heartbeat:
+            return
+        self._last_beat = now
+        if dialect.answers_optional:
+            link.send_ping()  # its pong may be all that a quiet link ever carries
+            # An answer to the heartbeat must not pass for a subscription's: keep them apart.
+            if self._unconfirmed:
+                return
+            self._unanswered.clear()
+            self._hold_until = now + min(self._context.settings.ack_grace, self._heartbeat / 2)
+        link.send_text(dialect.heartbeat_frame)
+
+    def _on_other_frame(self, key: str | None, data: bytes) -> Route | None:
+        if self.ending is not None:
+            return None
+        if key is not None:  # a push ahead of its answer, or of a topic that nobody wants
+            if key in self._unanswered:
+                self._unanswered.remove(key)
+            return self._confirm(key)
+        control = self._context.dialect.control(data)
+        if isinstance(control, Answer):
+            if control.about == "login" or (control.about is None and self.login is Login.SENT):
+                self._on_login_answer(control.refusal)
+            else:
+                self._on_subscribe_answer(control)
+        elif control is not None and self._link is not None:
+            self._link.send_text(control)
+        elif control is not None:
+            self._early_replies.append(control)
+        return None
+
+    def _on_login_answer(self, refusal: Refusal | None) -> None:
+        before = self.login
+        self._wake.set()
+        if before in (Login.NONE, Login.REFUSED):
+            return
+        self.login = Login.CONFIRMED if refusal is None else Login.REFUSED
+        if refusal is None:
+            return
+        if before is Login.CONFIRMED or refusal.kind in (None, RateLimitError):
+            self.end(str(self._error("the socket login", refusal, AuthenticationError)))
+        else:
+            self._login_refusal = refusal
+
+    def _on_subscribe_answer(self, answer: Answer) -> None:
+        key, refusal = answer.key, answer.refusal
+        if key is None and self._unanswered:
+            key = self._unanswered.popleft()
+        elif key is not None and key in self._unanswered:
+            self._unanswered.remove(key)
+        if refusal is None:
+            if key is not None:
+                self._confirm(key)
+            return
+        error = self._error(f"the subscription to {key}" if key else "a request", refusal, None)
+        if key is None or key not in self._wanted:
+            log.warning("%s", error)
+        elif refusal.kind in (None, RateLimitError) and self._is_being_restored(key):
+            self.end(str(error))
+        else:
+            self._on_wire.discard(key)
+            routes.fail([self._wanted[key]], error)
+
+    def _is_being_restored(self, key: str) -> bool:
+        return any(interest.joined.done() for interest in self._wanted[key].interests)
+
+    def _error(
+        self, what: str, refusal: Refusal, kind: type[RejectedError] | None
+    ) -> RejectedError:
+        message = self._context.keys.redact(refusal.message)
+        return (kind or refusal.kind or RejectedError)(
+            f"{what} was refused: {message or 'no reason given'} (code {refusal.code})",
+            code=refusal.code,
+            message=message,
+        )

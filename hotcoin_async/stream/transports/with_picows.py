@@ -1,0 +1,117 @@
+"""The fast transport."""
+
+import asyncio
+import contextlib
+import socket
+from ssl import SSLContext
+
+import picows
+from picows import WSCloseCode, WSFrame, WSMsgType, WSTransport
+
+from ...codec.gzip import TooLargeError
+from .link import MUTED_LOG, HandshakeError, Inbox, Link
+
+_TEXT, _BINARY = WSMsgType.TEXT, WSMsgType.BINARY
+
+
+class _Link(picows.WSListener):
+    _transport: WSTransport
+
+    def __init__(self, inbox: Inbox) -> None:
+        super().__init__()
+        self._inbox = inbox
+        self._collect = inbox.frames.append
+
+    def on_ws_connected(self, transport: WSTransport) -> None:
+        self._transport = transport
+
+    def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
+        kind = frame.msg_type
+        if (kind == _BINARY or kind == _TEXT) and frame.fin:
+            self._collect(frame.get_payload_as_bytes())
+        elif kind in (_BINARY, _TEXT, WSMsgType.CONTINUATION):
+            self._inbox.add_fragment(frame.get_payload_as_bytes(), frame.fin)
+        elif kind == WSMsgType.CLOSE:
+            code = frame.get_close_code()
+            self._inbox.end(
+                f"the server closed the socket with code {getattr(code, 'value', code)}"
+            )
+        if frame.last_in_buffer:
+            self._inbox.flush(transport.underlying_transport)
+
+    def on_ws_disconnected(self, transport: WSTransport) -> None:
+        sent = transport.close_handshake and transport.close_handshake.sent
+        if sent and sent.code == WSCloseCode.MESSAGE_TOO_BIG:
+            self._inbox.end(TooLargeError(self._inbox.max_bytes))
+        else:
+            self._inbox.end("the connection broke")
+
+    def _is_open(self) -> bool:
+        return not self._transport.underlying_transport.is_closing()
+
+    def send_text(self, data: bytes) -> None:
+        if self._is_open():
+            self._transport.send(_TEXT, data)
+
+    def send_ping(self) -> None:
+        if self._is_open():
+            self._transport.send_ping()
+
+    async def shut(self) -> None:
+        if self._is_open():
+            self._transport.send_close(WSCloseCode.OK)
+        self._transport.underlying_transport.abort()
+        with contextlib.suppress(Exception):  # it raises whatever broke the link
+            await self._transport.wait_disconnected()
+
+
+async def _connect_socket(host: str, port: int) -> socket.socket:
+    loop = asyncio.get_running_loop()
+    failure = OSError(f"{host} has no address")
+    for family, kind, _, _, address in await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM):
+        with contextlib.ExitStack() as on_failure:
+            try:
+                sock = on_failure.enter_context(socket.socket(family, kind))
+                sock.setblocking(False)
+                await loop.sock_connect(sock, address)
+            except OSError as error:
+                failure = error
+            else:
+                on_failure.pop_all()
+                return sock
+    raise failure
+
+
+async def open_link(url: str, proxy: str | None, ssl: SSLContext | None, inbox: Inbox) -> Link:
+    # picows leaves its socket open when cancelled in the handshake, so we keep a handle on it.
+    handles: list[socket.socket] = []
+
+    async def socket_factory(target: picows.WSParsedURL) -> socket.socket:
+        sock = await _connect_socket(target.host, target.port)
+        handles.append(sock.dup())
+        return sock
+
+    link = None
+    try:
+        _, link = await picows.ws_connect(
+            lambda: _Link(inbox),
+            url,
+            ssl_context=ssl,
+            proxy=proxy,
+            socket_factory=socket_factory,
+            logger_name=MUTED_LOG,
+            max_frame_size=inbox.max_bytes,
+            max_redirects=0,
+            websocket_handshake_timeout=None,
+        )
+    except picows.WSHandshakeError as error:
+        why = f"HTTP {int(error.response.status)}" if error.response else "a malformed reply"
+        raise HandshakeError(why) from None
+    finally:
+        for handle in handles:
+            with handle, contextlib.suppress(OSError):
+                if link is None:
+                    handle.shutdown(socket.SHUT_RDWR)
+    if not isinstance(link, _Link):
+        raise HandshakeError("no reply")
+    return link
