@@ -4,12 +4,13 @@ import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar, Generic, Self, TypeVar, Unpack, overload
 
 from ..codec.decoding import decode_any
 from ..errors import InvalidRequestError
 from ..http import RateLimiter
-from ..http.call import Api, Call
+from ..http.call import Api, Call, Reply
 from ..http.credentials import Credentials
 from ..http.pool import Pool
 from ..http.sender import Sender
@@ -240,10 +241,19 @@ class ClientCore(ABC, Generic[M_co]):
 
         return Subscribing(opening())
 
-    async def _ask(self, symbol: str, endpoint: Callable[..., Call[T]], *args: object) -> T:
-        """Check the symbol and call `endpoint(symbol, *args)`, both within one timeout."""
+    async def _ask(
+        self, symbol: str, path: str, read: Callable[[str, Reply], T], /, **params: object
+    ) -> T:
+        """Check the symbol and make a read about that market, both within one timeout."""
         deadline = self._rest.deadline()
-        return await self._rest.send(endpoint(await self._markets.resolve(symbol), *args), deadline)
+        symbol = await self._markets.resolve(symbol)
+        call = self._market_call(symbol, path, partial(read, symbol), params)
+        return await self._rest.send(call, deadline)
+
+    @abstractmethod
+    def _market_call(
+        self, symbol: str, path: str, read: Callable[[Reply], T], params: Mapping[str, object]
+    ) -> Call[T]: ...
 
     @abstractmethod
     async def depth(self, symbol: str) -> Book:

@@ -1,6 +1,7 @@
 """The options every client takes, and their checks."""
 
 import math
+import re
 from ssl import SSLContext
 from typing import Literal, TypedDict
 
@@ -61,3 +62,9 @@ def checked_url(name: str, text: str | None, scheme: str) -> str | None:
     if url.scheme not in (scheme, scheme + "s") or not url.host:
         raise InvalidRequestError(f"{name} must be a URL that starts {scheme}:// or {scheme}s://")
     return str(url).rstrip("/")
+
+
+def checked_host(sign_host: str) -> str:
+    if not isinstance(sign_host, str) or not re.fullmatch(r"[\w.:-]+", sign_host, re.ASCII):
+        raise InvalidRequestError(f"sign_host must be a bare host name, not {sign_host!r}")
+    return sign_host.lower()

@@ -37,6 +37,7 @@ class Abilities(Struct, frozen=True):
     polls_per_second: int  # what background polling may use of the rate limits
     fees_only_rise: bool = True
     spot_balances: bool = True  # a fill moves the base and quote totals by its own amounts
+    fee_asset: Callable[[Market, Side], str | None] | None = None
 
 
 class Ticket(Struct, gc=False):

@@ -67,9 +67,3 @@ class Span(NamedTuple):
 
 def chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
-
-
-def interval_code(interval: str | None, codes: dict[str, T]) -> T:
-    if not isinstance(interval, str) or interval not in codes:
-        raise InvalidRequestError(f"interval must be one of {', '.join(codes)}; got {interval!r}")
-    return codes[interval]

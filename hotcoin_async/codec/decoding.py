@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar
 
 import msgspec
 
@@ -22,6 +22,8 @@ NULL = msgspec.Raw(b"null")
 EXCHANGE_ZONE = timezone(timedelta(hours=8))
 
 _LAST_MS = 10**14
+# For the hot paths: msgspec checks it without a call to Python, and other forms fall back.
+PlainMillis: TypeAlias = Annotated[int, msgspec.Meta(ge=10**11, lt=_LAST_MS)]
 _DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
 

@@ -24,18 +24,16 @@ class TooLargeError(Exception):
 def gunzipper(limit: int) -> Callable[[bytes], bytes]:
     """Make a function that inflates gzip data and passes other data through."""
     surely_fits = limit // _BEST_RATIO
-    decompress = _backend.decompress
+    decompress: Callable[[bytes, int], bytes] = _backend.decompress
 
     def gunzip(payload: bytes) -> bytes:
         if payload[0:2] != b"\x1f\x8b":
             return payload
-        data: bytes
         try:
             if len(payload) <= surely_fits:
-                data = decompress(payload, _GZIP)
-                return data
+                return decompress(payload, _GZIP)
             inflater = _backend.decompressobj(_GZIP)
-            data = inflater.decompress(payload, limit + 1)
+            data: bytes = inflater.decompress(payload, limit + 1)
         except (_backend.error, EOFError) as error:
             raise ValueError(f"bad gzip data: {error}") from None
         if len(data) > limit:

@@ -91,6 +91,9 @@ class Sender:
             log.info("trying again in %.2f s: %s", delay, result.error)
             await asyncio.sleep(delay)
 
+    async def server_time(self) -> int:
+        return await self.send(self._api.clock_call)
+
     async def sync_clock(self, deadline: float, *, force: bool = False) -> bool:
         """Ask for the time if it is due, and say whether the offset moved. Never fails."""
         before = self.clock.offset_ms

@@ -5,7 +5,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from .enums import OrderKind, OrderStatus, Side
-from .numbers import Amount
+from .numbers import EXACT, Amount
 
 
 class Balance(Struct, frozen=True, gc=False):
@@ -16,6 +16,12 @@ class Balance(Struct, frozen=True, gc=False):
     locked: Decimal
     total: Decimal
     received_ns: int | None = None
+
+    @staticmethod
+    def _of(
+        asset: str, free: Decimal, locked: Decimal, received_ns: int | None = None
+    ) -> "Balance":
+        return Balance(asset.upper(), free, locked, EXACT.add(free, locked), received_ns)
 
 
 class _OrderTerms(Struct, frozen=True, kw_only=True):

@@ -1,6 +1,7 @@
 """Markets and their public data."""
 
 from decimal import Decimal
+from operator import attrgetter
 
 from msgspec import Struct
 
@@ -130,6 +131,13 @@ class Trade(Struct, frozen=True, gc=False):
     quantity: Decimal
     time_ms: int
     received_ns: int | None = None
+
+
+def oldest_first(trades: list[Trade]) -> list[Trade]:
+    if trades and trades[0].time_ms > trades[-1].time_ms:
+        trades.reverse()  # keeps the order within one millisecond
+    trades.sort(key=attrgetter("time_ms"))
+    return trades
 
 
 class BestBidOffer(Struct, frozen=True, gc=False):

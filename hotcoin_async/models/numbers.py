@@ -62,6 +62,17 @@ def positive(name: str, value: Amount) -> Decimal:
     return number
 
 
+def whole(name: str, value: Amount) -> int:
+    number = positive(name, value)
+    if number != number.to_integral_value():
+        raise InvalidRequestError(f"{name} must be a whole number, not {number:f}")
+    return int(number)
+
+
+def average(value: Decimal | None, quantity: Decimal | None) -> Decimal | None:
+    return divide(value, quantity) if value and quantity else None
+
+
 def round_to_step(value: Decimal, step: Decimal, *, up: bool = False) -> Decimal:
     steps, rest = EXACT.divmod(value, step)
     if rest and (rest > ZERO) == up:

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from ..models import (
     Balance,
@@ -18,6 +18,8 @@ from ..models import (
     Ticker,
     Topic,
 )
+
+T = TypeVar("T")
 
 ACCOUNT_EVENTS = (Balance, OrderUpdate, Position)
 _SNAPSHOTS = (Book, Ticker, BestBidOffer, Funding)
@@ -39,7 +41,7 @@ class _Losses:
         self.markers[kind] = marker
 
 
-class Buffer:
+class Buffer(Generic[T]):
     """Events are read from three queues in turn, each older than the next.
 
     New events join `fresh`. An overflow takes from its old end: market data is dropped, and
@@ -48,7 +50,7 @@ class Buffer:
     """
 
     def __init__(self, maxsize: int) -> None:
-        self.fresh: deque[Any] = deque()
+        self.fresh: deque[T] = deque()
         self.direct = True  # the next event is simply the first of `fresh`
         self.dropped = 0
         self.waiters: list[asyncio.Future[None]] = []
@@ -80,7 +82,11 @@ class Buffer:
                 waiter.set_result(None)
         self.waiters.clear()
 
-    def pop(self) -> Any:
+    def pop(self) -> T:
+        item: T = self._pop()
+        return item
+
+    def _pop(self) -> Any:
         older = self._oldest or self._spared
         if not older:
             return self._pop_fresh()
@@ -142,7 +148,7 @@ class _Slot:
     markers_before: int
 
 
-class LatestBuffer(Buffer):
+class LatestBuffer(Buffer[Any]):
     """Keeps only the newest unread snapshot of each market."""
 
     def __init__(self, maxsize: int) -> None:

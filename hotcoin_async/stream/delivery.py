@@ -29,7 +29,7 @@ class QueueFeeder:
     def __init__(
         self,
         queue: asyncio.Queue[Any],
-        buffer: Buffer,
+        buffer: Buffer[Any],
         maxsize: int,
         on_broken: Callable[[Exception], None],
     ) -> None:

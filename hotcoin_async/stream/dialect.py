@@ -1,13 +1,15 @@
 """What a venue tells the stream manager: topics in, frames out; frames in, events out."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
 from msgspec import Struct
 
+from ..errors import InvalidRequestError
 from ..http.refusals import Refusal
 from ..models import Topic
 
+T = TypeVar("T")
 # (the frame as `Dialect.parse` left it, its JSON, the time of arrival) -> events
 Decode: TypeAlias = Callable[[Any, bytes, int], Sequence[Any]]
 
@@ -56,3 +58,9 @@ class Dialect(Protocol):
 
     def control(self, data: bytes) -> Answer | bytes | None:
         """Read a frame that is no push: an answer, a frame to send back, or nothing of note."""
+
+
+def interval_code(interval: str | None, codes: dict[str, T]) -> T:
+    if not isinstance(interval, str) or interval not in codes:
+        raise InvalidRequestError(f"interval must be one of {', '.join(codes)}; got {interval!r}")
+    return codes[interval]

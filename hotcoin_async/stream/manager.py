@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Awaitable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -31,7 +31,7 @@ class Venue(Protocol):
 
     async def every_symbol(self) -> list[str]: ...
 
-    async def book(self, symbol: str) -> Book: ...
+    def book(self, symbol: str, /) -> Awaitable[Book]: ...
 
 
 class StreamManager:

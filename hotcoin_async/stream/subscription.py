@@ -44,7 +44,7 @@ class Subscription(Generic[E]):
         _check_options(maxsize, latest, queue, callback)
         self._manager = manager
         self._interests: dict[Topic[Any], Interest] = {}
-        self._buffer = (LatestBuffer if latest else Buffer)(maxsize)
+        self._buffer: Buffer[E | Gap | Resumed] = (LatestBuffer if latest else Buffer)(maxsize)
         self._feeder: QueueFeeder | None = None
         self._deliver: Callable[[Sequence[Any]], None] = self._buffer.put
         self._pushes_out = queue is not None or callback is not None
@@ -67,10 +67,8 @@ class Subscription(Generic[E]):
 
     async def __anext__(self) -> E | Gap | Resumed:
         buffer = self._buffer
-        event: E | Gap | Resumed
         if buffer.direct and buffer.fresh and not self._pushes_out:
-            event = buffer.fresh.popleft()
-            return event
+            return buffer.fresh.popleft()
         self._check_readable()
         while not buffer:
             if self._ended.is_set():
@@ -82,8 +80,7 @@ class Subscription(Generic[E]):
             finally:
                 if waiter in buffer.waiters:
                     buffer.waiters.remove(waiter)
-        event = buffer.pop()
-        return event
+        return buffer.pop()
 
     async def get(self) -> E | Gap | Resumed:
         """Wait for the next event. Raises ClosedError at the end, or what the stream failed of.
@@ -98,8 +95,7 @@ class Subscription(Generic[E]):
         """The next event. Raises asyncio.QueueEmpty if there is none yet, or as `get` does."""
         self._check_readable()
         if self._buffer:
-            event: E | Gap | Resumed = self._buffer.pop()
-            return event
+            return self._buffer.pop()
         if self._ended.is_set():
             raise self._error or ClosedError("the subscription is closed")
         raise asyncio.QueueEmpty

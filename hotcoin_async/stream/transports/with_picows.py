@@ -11,7 +11,8 @@ from picows import WSCloseCode, WSFrame, WSMsgType, WSTransport
 from ...codec.gzip import TooLargeError
 from .link import MUTED_LOG, HandshakeError, Inbox, Link
 
-_TEXT, _BINARY = WSMsgType.TEXT, WSMsgType.BINARY
+_TEXT = WSMsgType.TEXT
+_DATA = WSMsgType.BINARY, _TEXT
 
 
 class _Link(picows.WSListener):
@@ -27,9 +28,9 @@ class _Link(picows.WSListener):
 
     def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
         kind = frame.msg_type
-        if (kind == _BINARY or kind == _TEXT) and frame.fin:
+        if kind in _DATA and frame.fin:
             self._collect(frame.get_payload_as_bytes())
-        elif kind in (_BINARY, _TEXT, WSMsgType.CONTINUATION):
+        elif kind in _DATA or kind == WSMsgType.CONTINUATION:
             self._inbox.add_fragment(frame.get_payload_as_bytes(), frame.fin)
         elif kind == WSMsgType.CLOSE:
             code = frame.get_close_code()

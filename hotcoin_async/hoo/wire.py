@@ -1,0 +1,252 @@
+"""Hoo's trading replies into models."""
+
+from msgspec import Struct
+
+from ..client.paging import Page
+from ..codec.books import BookFormat, Sides
+from ..codec.decoding import (
+    Code,
+    Id,
+    MaybeId,
+    MaybeInteger,
+    MaybeMillis,
+    MaybeNumber,
+    Millis,
+    NonZero,
+    Number,
+    Step,
+    decode,
+    decode_rows,
+)
+from ..http.call import Reply
+from ..models import (
+    Balance,
+    Book,
+    Candle,
+    FeeRate,
+    Fill,
+    Market,
+    Order,
+    OrderKind,
+    OrderStatus,
+    Side,
+    Ticker,
+    Trade,
+)
+from ..models.numbers import ZERO, average
+
+BOOKS = BookFormat(objects=True)
+PERIODS = {"1m": "1Min", "5m": "5Min", "15m": "15Min", "30m": "30Min", "1h": "1Hour"}
+PERIODS |= {"2h": "2Hour", "4h": "4Hour", "6h": "6Hour", "12h": "12Hour"}
+PERIODS |= {"1d": "1Day", "1w": "1Week"}
+SIDES: dict[str | None, Side] = {"1": Side.BUY, "-1": Side.SELL}
+KINDS: dict[str | None, OrderKind | None] = {"1": OrderKind.LIMIT, "3": OrderKind.MARKET}
+KINDS[None] = None
+STATUSES: dict[str | None, OrderStatus] = {
+    "2": OrderStatus.OPEN,
+    "3": OrderStatus.PARTIALLY_FILLED,
+    "4": OrderStatus.FILLED,
+    "5": OrderStatus.CANCELLED,
+    "6": OrderStatus.CANCELLED,
+}
+
+
+class _Market(Struct):
+    symbol: str
+    amt_num: Step  # despite its name, the decimals of the price
+    qty_num: Step
+
+
+def markets(reply: Reply) -> list[Market]:
+    return [
+        Market(
+            symbol=row.symbol,
+            base=row.symbol.rpartition("-")[0].upper(),
+            quote=row.symbol.rpartition("-")[2].upper(),
+            active=True,
+            price_step=row.amt_num,
+            quantity_step=row.qty_num,
+        )
+        for row in decode(reply.data, list[_Market])
+    ]
+
+
+class TickerRow(Struct):
+    symbol: str
+    price: NonZero = None
+    high: NonZero = None
+    low: NonZero = None
+    volume: MaybeNumber = None
+    amount: MaybeNumber = None
+    change: MaybeNumber = None
+    timestamp: MaybeMillis = None
+
+    def ticker(self, received_ns: int | None = None) -> Ticker:
+        prices = self.price, None, None, self.high, self.low
+        totals = self.volume, self.amount, self.change
+        return Ticker(self.symbol, *prices, *totals, self.timestamp, received_ns)
+
+
+def tickers(reply: Reply) -> dict[str, Ticker]:
+    return {row.symbol: row.ticker() for row in decode_rows(reply.data, TickerRow)}
+
+
+def book(symbol: str, reply: Reply) -> Book:
+    return BOOKS.whole(symbol, decode(reply.data, Sides), None)
+
+
+class _Trade(Struct):
+    price: Number
+    volume: Number
+    time: Millis
+    side: Code = None
+
+
+def trades(symbol: str, reply: Reply) -> list[Trade]:
+    rows = sorted(decode_rows(reply.data, _Trade), key=lambda row: row.time)
+    return [Trade(symbol, SIDES.get(r.side, Side.UNKNOWN), r.price, r.volume, r.time) for r in rows]
+
+
+class _Candle(Struct):
+    time: Millis
+    open: Number
+    high: Number
+    low: Number
+    close: Number
+    volume: MaybeNumber = None
+    amount: MaybeNumber = None
+
+
+def candles(interval: str, symbol: str, reply: Reply) -> list[Candle]:
+    return [
+        Candle(symbol, interval, r.time, r.open, r.high, r.low, r.close, r.volume, r.amount)
+        for r in sorted(decode_rows(reply.data, _Candle), key=lambda row: row.time)
+    ]
+
+
+class _Balance(Struct):
+    symbol: str
+    amount: MaybeNumber
+    freeze: MaybeNumber
+
+
+def balances(reply: Reply) -> dict[str, Balance]:
+    return {
+        row.symbol.upper(): Balance._of(row.symbol, row.amount or ZERO, row.freeze or ZERO)
+        for row in decode_rows(reply.data, _Balance)
+    }
+
+
+class Placed(Struct):
+    order_id: Id
+    trade_no: MaybeId = None
+
+
+def placed(reply: Reply) -> Placed:
+    return decode(reply.data, Placed)
+
+
+class _Fill(Struct):
+    price: Number
+    quantity: Number
+    trade_id: MaybeId = None
+    amount: MaybeNumber = None
+    fee: MaybeNumber = None
+    side: Code = None
+    time: MaybeMillis = None
+
+    def fill(self, symbol: str, side: str | None, order_id: str | None) -> Fill:
+        return Fill(
+            id=self.trade_id,
+            order_id=order_id,
+            symbol=symbol,
+            side=SIDES.get(side, Side.UNKNOWN),
+            price=self.price,
+            quantity=self.quantity,
+            value=self.amount,
+            fee=self.fee,
+            fee_asset=None,
+            maker=None,
+            time_ms=self.time,
+        )
+
+
+class OrderRow(Struct):
+    order_id: Id
+    match_qty: MaybeNumber
+    trade_no: MaybeId = None
+    price: NonZero = None
+    quantity: MaybeNumber = None
+    match_amt: MaybeNumber = None
+    match_price: NonZero = None
+    fee: MaybeNumber = None
+    side: Code = None
+    order_type: Code = None
+    status: Code = None
+    create_at: MaybeMillis = None
+    trades: list[_Fill] | None = None
+
+    def order(self, symbol: str, *, known_open: bool = False) -> Order:
+        status = STATUSES.get(self.status, OrderStatus.UNKNOWN)
+        if known_open and self.status is None:
+            status = OrderStatus.PARTIALLY_FILLED if self.match_qty else OrderStatus.OPEN
+        return Order(
+            symbol=symbol,
+            id=self.order_id,
+            trade_no=self.trade_no,
+            side=SIDES.get(self.side, Side.UNKNOWN),
+            kind=KINDS.get(self.order_type, OrderKind.UNKNOWN),
+            status=status,
+            price=self.price,
+            quantity=self.quantity,
+            filled=self.match_qty,
+            filled_value=self.match_amt,
+            average_price=self.match_price or average(self.match_amt, self.match_qty),
+            fee=self.fee,
+            created_ms=self.create_at,
+        )
+
+
+def order(symbol: str, reply: Reply) -> Order:
+    return decode(reply.data, OrderRow).order(symbol)
+
+
+def order_fills(symbol: str, reply: Reply) -> list[Fill]:
+    row = decode(reply.data, OrderRow)
+    return [trade.fill(symbol, row.side, row.order_id) for trade in row.trades or []]
+
+
+def open_orders(symbol: str, reply: Reply) -> list[Order]:
+    return [row.order(symbol, known_open=True) for row in decode_rows(reply.data, OrderRow)]
+
+
+class _History(Struct):
+    orders: list[OrderRow] | None
+    count: MaybeInteger = None
+
+
+def history(symbol: str, reply: Reply) -> Page[Order]:
+    page = decode(reply.data, _History)
+    orders = [row.order(symbol) for row in page.orders or []]
+    return Page(orders, len(orders), page.count)
+
+
+class _Fills(Struct):
+    trades: list[_Fill] | None
+    count: MaybeInteger = None
+
+
+def fills(symbol: str, reply: Reply) -> Page[Fill]:
+    page = decode(reply.data, _Fills)
+    rows = [row.fill(symbol, row.side, None) for row in page.trades or []]
+    return Page(rows, len(rows), page.count)
+
+
+class _FeeRate(Struct):
+    maker_fee: MaybeNumber
+    taker_fee: MaybeNumber
+
+
+def fee_rate(symbol: str, reply: Reply) -> FeeRate:
+    rates = decode(reply.data, _FeeRate)
+    return FeeRate(rates.maker_fee, rates.taker_fee)

@@ -1,0 +1,5 @@
+"""Hotcoin perpetual futures."""
+
+from .client import HotcoinPerpetual
+
+__all__ = ["HotcoinPerpetual"]

@@ -1,0 +1,5 @@
+"""Hotcoin spot."""
+
+from .client import HotcoinSpot
+
+__all__ = ["HotcoinSpot"]

@@ -1,0 +1,98 @@
+"""Hotcoin spot's signing, envelopes, error codes and rate limits."""
+
+import functools
+from typing import Any
+
+from msgspec import Raw, Struct
+
+from ..codec import encoding
+from ..codec.decoding import NULL, MaybeInteger, MaybeMillis, decoder
+from ..errors import (
+    AuthenticationError,
+    InsufficientFundsError,
+    OrderNotFoundError,
+    RateLimitError,
+    RejectedError,
+)
+from ..http.call import Call, Encoded, Reply
+from ..http.credentials import Credentials
+from ..http.limiter import Limit
+from ..http.refusals import Kind, Refusal, classify
+from ..http.signature_v2 import QuerySigner
+
+CANCEL = "/v1/order/cancel"
+
+_CODES: dict[int, Kind] = {
+    106: AuthenticationError,
+    10118: InsufficientFundsError,
+    10173: AuthenticationError,
+    10429: RateLimitError,
+    20724: RateLimitError,
+    40010: OrderNotFoundError,
+}
+_GENERAL_REFUSALS = ("illegal", "非法", "请使用", "错误")
+_TWENTY_A_SECOND = ("/v1/ticker", "/v1/depth", "/v1/trade")
+_FORM = {"Content-Type": "application/x-www-form-urlencoded"}
+_JSON = {"Content-Type": "application/json; charset=UTF-8"}
+
+
+class _Envelope(Struct, gc=False):
+    code: MaybeInteger = None
+    msg: str | None = None
+    time: MaybeMillis = None
+    data: Raw = NULL
+    # The ticker list has an envelope of its own.
+    status: str | int | None = None
+    timestamp: MaybeMillis = None
+    ticker: Raw = NULL
+
+
+_open = decoder(_Envelope)
+
+
+def refusal(code: int | None, message: str) -> Refusal:
+    result = classify(code, message, _CODES)
+    result.stale_clock = code == 1000 and "timestamp out of range" in message.lower()
+    return result
+
+
+class SpotApi:
+    dated_replies = True
+    rate_pause = 1.0
+    clock_call = Call(
+        "GET", "/v1/trade", lambda reply: reply.time_ms or 0, {"symbol": "btc_usdt", "count": 1}
+    )
+
+    def __init__(self, keys: Credentials, sign_host: str) -> None:
+        self._signer = QuerySigner(keys, sign_host)
+
+    def limit(self, call: Call[Any]) -> Limit:
+        return _limit(call.path)
+
+    def encode(self, call: Call[Any], now_ms: int) -> Encoded:
+        signed_at = now_ms if call.signed else None
+        target = self._signer.target(call.method, call.path, call.params, signed_at)
+        if call.body is not None:
+            return Encoded(target, _JSON, encoding.json(call.body))
+        return Encoded(target, _FORM if call.method == "POST" else None)
+
+    def unwrap(self, call: Call[Any], body: bytes) -> Reply:
+        envelope = _open(body)
+        code, message = envelope.code, envelope.msg or ""
+        if code == 200:
+            return Reply(envelope.data, envelope.time)
+        if code is None and envelope.status == "ok":
+            return Reply(envelope.ticker, envelope.timestamp)
+        if code is None and envelope.status != "error":
+            raise ValueError("it has neither `code` nor `status`")
+        said = refusal(code, message)
+        # The cancel of a missing order shares its code with every general refusal.
+        general = any(word in message.lower() for word in _GENERAL_REFUSALS)
+        if code == 300 and call.path == CANCEL and said.kind is RejectedError and not general:
+            said.kind = OrderNotFoundError
+        return Reply(NULL, envelope.time or envelope.timestamp, said)
+
+
+@functools.lru_cache(maxsize=256)
+def _limit(path: str) -> Limit:
+    return Limit(f"spot {path}", 20 if path in _TWENTY_A_SECOND else 10)
