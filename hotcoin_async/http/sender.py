@@ -52,11 +52,11 @@ class Sender:
         self._limiter = limiter
         self._clock_lock = asyncio.Lock()
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._closed = False
+        self.closed = False
 
     def deadline(self) -> float:
         """Begin a call: check that the client is usable here, and say when time is up."""
-        if self._closed:
+        if self.closed:
             raise ClosedError("the client is closed")
         return self.own_loop().time() + self.timeout
 
@@ -84,7 +84,7 @@ class Sender:
                 return result
             attempt += 1
             delay = await self._retry_delay(call, result, attempt, deadline)
-            if delay is None or self._closed or self.own_loop().time() + delay >= deadline:
+            if delay is None or self.closed or self.own_loop().time() + delay >= deadline:
                 self.errors += 1
                 raise result.error
             self.retries += 1
@@ -110,7 +110,7 @@ class Sender:
         return abs(self.clock.offset_ms - before) > 1000
 
     def refuse_new_calls(self) -> None:
-        self._closed = True
+        self.closed = True
         if self._limiter is not None:
             self._limiter._dismiss(self)
 

@@ -49,24 +49,6 @@ from .market_data import BOOKS, CandleRow, to_candles
 
 _PERIODS = {p: p for p in ("1m", "5m", "15m", "30m", "1h", "2h", "4h", "6h", "12h")}
 _PERIODS |= {p: p for p in ("1d", "3d", "5d", "1w", "1mo")}
-    p: p
-    for p in [
-        "1m",
-        "5m",
-        "15m",
-        "30m",
-        "1h",
-        "2h",
-        "4h",
-        "6h",
-        "12h",
-        "1d",
-        "3d",
-        "5d",
-        "1w",
-        "1mo",
-    ]
-}
 _SIGN_HOST = "wss.hotcoinfin.com"
 
 

@@ -1,0 +1,1 @@
+"""Matching, balances and positions. It knows no wire format."""

@@ -1,0 +1,236 @@
+"""Matching and order records, common to spot and futures."""
+
+import asyncio
+import itertools
+import random
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple, Protocol
+
+from ..faults import Faults
+from .market import Market, Print
+from .orders import ZERO, Execution, RefusedError, SandboxOrder
+
+Matches = list[tuple[SandboxOrder, Decimal, Decimal]]
+
+_MAKER_LEVELS = 20
+
+
+class Funds(NamedTuple):
+    free: Decimal
+    in_orders: Decimal
+    in_positions: Decimal = ZERO
+    unrealized: Decimal = ZERO
+    realized: Decimal = ZERO
+
+    @property
+    def total(self) -> Decimal:
+        return self.free + self.in_orders + self.in_positions + self.unrealized
+
+
+class Listener(Protocol):
+    def on_order(self, order: SandboxOrder, execution: Execution | None) -> None: ...
+
+    def on_trade(self, market: Market, trade: Print) -> None: ...
+
+    def on_book(self, market: Market) -> None: ...
+
+    def on_funds(self, changed: dict[str, Funds]) -> None: ...
+
+
+class Exchange(ABC):
+    """One account trades against a market maker, and against whoever a test sends in."""
+
+    def __init__(
+        self, markets: Iterable[Market], faults: Faults, seed: int, history: int, first_id: int
+    ) -> None:
+        self.markets = {market.symbol: market for market in markets}
+        self.listeners: list[Listener] = []
+        self.orders: dict[int, SandboxOrder] = {}
+        self.open: dict[int, SandboxOrder] = {}
+        self.finished: deque[SandboxOrder] = deque()
+        self.executions: deque[Execution] = deque(maxlen=history)
+        self.shown_funds: dict[str, Funds] = {}  # they may trail the true ones
+        self._faults = faults
+        self._random = random.Random(seed)
+        self._history = history
+        self._order_ids = itertools.count(first_id)
+        self._execution_ids = itertools.count(7_700_001)
+        self._reports = itertools.count(1)
+        self._shown_report = 0
+        self._maker_orders: dict[str, list[SandboxOrder]] = {symbol: [] for symbol in self.markets}
+        for market in self.markets.values():
+            market.opened_ms = faults._now_ms()
+
+    def open_for_business(self) -> None:
+        for market in self.markets.values():
+            if market.active:
+                self.set_price(market, market.mark)
+                for side in ("sell", "buy"):
+                    self.outsider(market, side, market.lot * 10, None, "market")
+        self.report_funds()
+
+    def place(self, order: SandboxOrder) -> None:
+        """Take an order of the account's. Raises RefusedError."""
+        market = self.markets[order.symbol]
+        self._check(market, order)
+        order.id, order.created_ms = next(self._order_ids), self._faults._now_ms()
+        if not self._faults._happens(self._faults.phantom_orders):
+            self._admit(market, order)
+            self._after_change(market)
+
+    def cancel(self, order: SandboxOrder) -> None:
+        market = self.markets[order.symbol]
+        if order.status == "open":
+            market.resting[order.side].remove(order)
+        order.status = "cancelled"
+        self._changed(order)
+        self._after_change(market)
+
+    def open_on(self, market: Market) -> list[SandboxOrder]:
+        """Newest first, as is `finished_on`."""
+        return [order for order in reversed(self.open.values()) if order.symbol == market.symbol]
+
+    def finished_on(self, market: Market) -> list[SandboxOrder]:
+        return [order for order in reversed(self.finished) if order.symbol == market.symbol]
+
+    def executions_on(self, market: Market) -> list[Execution]:
+        return [each for each in reversed(self.executions) if each.order.symbol == market.symbol]
+
+    def outsider(
+        self, market: Market, side: str, quantity: Decimal, price: Decimal | None, kind: str
+    ) -> None:
+        order = SandboxOrder(market.symbol, side, kind, quantity, price, _yours=False)
+        self._check(market, order)
+        self._match(market, order, market.matches(order))
+        self._after_change(market)
+
+    def set_price(self, market: Market, price: Decimal) -> None:
+        """Quote afresh around a price, trading with any order that is in the way."""
+        market.mark = price.quantize(market.tick)
+        quotes = self._maker_orders[market.symbol]
+        for order in quotes:
+            if order.status == "open":
+                market.resting[order.side].remove(order)
+        quotes.clear()
+        gap = max((market.mark / 10_000).quantize(market.tick), market.tick)
+        dollars_each = market.contract_size * (1 if market.inverse else market.mark)
+        for step, (side, sign) in itertools.product(
+            range(1, _MAKER_LEVELS + 1), (("buy", -1), ("sell", 1))
+        ):
+            level = market.mark + sign * step * gap
+            size = (self._random.randint(10_000, 50_000) / dollars_each).quantize(market.lot)
+            if level > 0 and size:
+                quotes.append(SandboxOrder(market.symbol, side, "limit", size, level, _yours=False))
+                self._match(market, quotes[-1], market.matches(quotes[-1]))
+        self._after_change(market)
+
+    def stir(self) -> None:
+        """One step of the market maker's random walk, and a trade on each market."""
+        for market in self.markets.values():
+            if market.active:
+                drift = Decimal(self._random.randint(-100, 100)) / 1_000_000
+                self.set_price(market, max(market.mark * (1 + drift), market.tick))
+                side = self._random.choice(("buy", "sell"))
+                lots = market.best("sell")[1] / market.lot * self._random.randint(1, 30) // 1000
+                self.outsider(market, side, market.lot * max(lots, Decimal(1)), None, "market")
+
+    def report_funds(self) -> None:
+        report = next(self._reports), self.funds()
+        if self._faults.balance_lag and self.shown_funds:
+            asyncio.get_running_loop().call_later(self._faults.balance_lag, self._show, *report)
+        else:
+            self._show(*report)
+
+    def _show(self, number: int, funds: dict[str, Funds]) -> None:
+        if number < self._shown_report:
+            return
+        changed = {a: each for a, each in funds.items() if each != self.shown_funds.get(a)}
+        self._shown_report, self.shown_funds = number, funds
+        for listener in self.listeners if changed else ():
+            listener.on_funds(changed)
+
+    def _check(self, market: Market, order: SandboxOrder) -> None:
+        for price in (order.price, order.trigger_price):
+            if price is not None and (price <= 0 or price % market.tick):
+                raise RefusedError("price")
+        if order.price is None and order.kind != "market":
+            raise RefusedError("price")
+        if (order.funds or order.quantity) <= 0 or order.quantity % market.lot:
+            raise RefusedError("quantity")
+        value = order.funds or market.value(order.quantity, order.price or market.mark)
+        if order._yours and value < market.min_value:
+            raise RefusedError("minimum", f"{market.min_value:f}")
+
+    def _admit(self, market: Market, order: SandboxOrder) -> None:
+        matches = market.matches(order)
+        if order.funds is not None:
+            order.quantity = sum((quantity for _, _, quantity in matches), ZERO)
+        self._reserve(market, order, matches)
+        self.orders[order.id] = self.open[order.id] = order
+        self._changed(order)
+        self._match(market, order, matches)
+
+    def _match(self, market: Market, order: SandboxOrder, matches: Matches) -> None:
+        short = sum(quantity for _, _, quantity in matches) < order.quantity
+        killed = (order.kind == "post_only" and matches) or (order.kind == "fok" and short)
+        for other, price, quantity in () if killed else matches:
+            trade = Print(order.side, price.quantize(market.tick), quantity, self._faults._now_ms())
+            market.record(trade)
+            if quantity == other.remaining:
+                market.resting[other.side].remove(other)
+            self._execute(market, other, trade, maker=True)
+            self._execute(market, order, trade, maker=False)
+            for listener in self.listeners:
+                listener.on_trade(market, trade)
+        if order.status == "open" and order.kind in ("limit", "post_only") and not killed:
+            market.rest(order)
+        elif order.status == "open":
+            order.status = "cancelled"
+            self._changed(order)
+
+    def _execute(self, market: Market, order: SandboxOrder, trade: Print, *, maker: bool) -> None:
+        value = market.value(trade.quantity, trade.price)
+        order.filled += trade.quantity
+        order.filled_value += value
+        if not order.remaining:
+            order.status = "filled"
+        if order._yours:
+            terms = trade.price, trade.quantity, value, maker, trade.time_ms
+            execution = Execution(next(self._execution_ids), order, *terms)
+            self._settle(market, execution)
+            order.fee += execution.fee
+            order.executions.append(execution)
+            self.executions.append(execution)
+            self._changed(order, execution)
+
+    def _changed(self, order: SandboxOrder, execution: Execution | None = None) -> None:
+        if not order._yours:
+            return
+        if order.status not in ("open", "untriggered"):
+            self._release(self.markets[order.symbol], order)
+            del self.open[order.id]
+            self.finished.append(order)
+            if len(self.finished) > self._history:
+                del self.orders[self.finished.popleft().id]
+        for listener in self.listeners:
+            listener.on_order(order, execution)
+
+    def _after_change(self, market: Market) -> None:
+        for listener in self.listeners:
+            listener.on_book(market)
+        self.report_funds()
+
+    @abstractmethod
+    def funds(self) -> dict[str, Funds]: ...
+
+    @abstractmethod
+    def _reserve(self, market: Market, order: SandboxOrder, matches: Matches) -> None: ...
+
+    @abstractmethod
+    def _settle(self, market: Market, execution: Execution) -> None: ...
+
+    @abstractmethod
+    def _release(self, market: Market, order: SandboxOrder) -> None: ...

@@ -1,0 +1,180 @@
+"""The futures account: hedged positions, margin, profit and triggers.
+
+Funding payments and liquidation are not simulated.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from ..faults import Faults
+from .exchange import Exchange, Funds, Matches
+from .market import MONEY, Market
+from .orders import ZERO, Execution, RefusedError, SandboxOrder
+
+MAKER_FEE, TAKER_FEE = Decimal("0.0002"), Decimal("0.0006")
+MAX_LEVERAGE = 125
+
+
+@dataclass(eq=False)
+class Position:
+    id: int
+    market: Market
+    side: str
+    leverage: int = 20
+    quantity: Decimal = ZERO
+    closing: Decimal = ZERO
+    cost: Decimal = ZERO  # its value at entry
+    margin: Decimal = ZERO
+    realized: Decimal = ZERO
+
+    def profit(self, cost: Decimal, value: Decimal) -> Decimal:
+        return value - cost if (self.side == "long") != self.market.inverse else cost - value
+
+    def unrealized(self) -> Decimal:
+        return self.profit(self.cost, self.market.value(self.quantity, self.market.mark))
+
+
+def average_price(market: Market, quantity: Decimal, value: Decimal) -> Decimal:
+    if not quantity:
+        return ZERO
+    size = quantity * market.contract_size
+    return (size / value if market.inverse else value / size).quantize(MONEY)
+
+
+class FuturesExchange(Exchange):
+    def __init__(self, faults: Faults, seed: int, history: int) -> None:
+        bitcoin = Market("btcusdt", "BTC", "USDT", 1, 0, Decimal(60_000))
+        bitcoin.contract_size = Decimal("0.001")
+        markets = [
+            bitcoin,
+            Market("ethusdt", "ETH", "USDT", 2, 0, Decimal(2_500), contract_size=Decimal("0.01")),
+            Market("btcusd", "BTC", "USD", 1, 0, bitcoin.mark, ZERO, True, Decimal(100), True),
+            Market("f_btcusdt", "BTC", "USDT", 1, 0, bitcoin.mark, demo=True),
+        ]
+        markets[-1].contract_size = bitcoin.contract_size
+        super().__init__(markets, faults, seed, history, 4_542_234_705_937_001)
+        self.wallet = {"USDT": Decimal(100_000), "BTC": Decimal(1), "F_USDT": Decimal(50_000)}
+        sides = [(market, side) for market in markets for side in ("long", "short")]
+        self.positions = {
+            (market.symbol, side): Position(number, market, side)
+            for number, (market, side) in enumerate(sides, 7_000_001)
+        }
+        self.isolated: set[str] = set()
+        self.auto_margin: set[str] = set()
+        self.on_position: Callable[[Position], None] = lambda position: None
+        self._in_orders: dict[str, Decimal] = defaultdict(Decimal)
+
+    def funds(self) -> dict[str, Funds]:
+        funds = {}
+        for asset, balance in self.wallet.items():
+            held = [each for each in self.positions.values() if each.market.margin_asset == asset]
+            margin, in_orders = sum((each.margin for each in held), ZERO), self._in_orders[asset]
+            unrealized = sum((each.unrealized() for each in held), ZERO)
+            realized = sum((each.realized for each in held), ZERO)
+            free = balance - margin - in_orders
+            funds[asset] = Funds(free, in_orders, margin, unrealized, realized)
+        return funds
+
+    def adjust_margin(self, position: Position, change: Decimal) -> None:
+        if position.market.symbol not in self.isolated or not position.quantity:
+            raise RefusedError("position")
+        least = (position.cost / position.leverage).quantize(MONEY)
+        free = self.funds()[position.market.margin_asset].free
+        if change > free or position.margin + change < least:
+            raise RefusedError("funds")
+        position.margin += change
+        self.on_position(position)
+        self.report_funds()
+
+    def set_leverage(self, position: Position, leverage: int, isolated: bool) -> None:
+        if not 1 <= leverage <= MAX_LEVERAGE:
+            raise RefusedError("parameter", "lever")
+        margin = (position.cost / leverage).quantize(MONEY)
+        if margin - position.margin > self.funds()[position.market.margin_asset].free:
+            raise RefusedError("funds")
+        position.leverage, position.margin = leverage, margin
+        (self.isolated.add if isolated else self.isolated.discard)(position.market.symbol)
+        self.report_funds()
+
+    def _admit(self, market: Market, order: SandboxOrder) -> None:
+        if order.trigger_price is None or order._parent:
+            super()._admit(market, order)
+            return
+        order.status = "untriggered"
+        order._fires_above = order.trigger_price > _watched(market, order)
+        self.orders[order.id] = self.open[order.id] = order
+        self._changed(order)
+
+    def _after_change(self, market: Market) -> None:
+        while due := [order for order in self.open_on(market) if _is_due(market, order)]:
+            self._fire(market, due[-1])
+        super()._after_change(market)
+
+    def _fire(self, market: Market, parent: SandboxOrder) -> None:
+        order = replace(parent, status="open", executions=[], _parent=parent.id)
+        order.id, order.created_ms = next(self._order_ids), self._faults._now_ms()
+        parent.status = "triggered"
+        self._changed(parent)
+        try:
+            self._admit(market, order)
+        except RefusedError:
+            order.status = "cancelled"
+            self.orders[order.id] = self.open[order.id] = order
+            self._changed(order)
+
+    def _reserve(self, market: Market, order: SandboxOrder, matches: Matches) -> None:
+        position = self.positions[market.symbol, order._position_side]
+        if order.close:
+            if order.quantity > position.quantity - position.closing:
+                raise RefusedError("position")
+            self._hold(market, order, order.quantity)
+            return
+        value = market.value(order.quantity, order.price or market.mark)
+        needed = (value / position.leverage + value * TAKER_FEE).quantize(MONEY)
+        if needed > self.funds()[market.margin_asset].free:
+            raise RefusedError("funds")
+        self._hold(market, order, needed)
+
+    def _settle(self, market: Market, execution: Execution) -> None:
+        order, quantity = execution.order, execution.quantity
+        position = self.positions[market.symbol, order._position_side]
+        unheld = order._held * quantity / (order.remaining + quantity)
+        self._hold(market, order, -(quantity if order.close else unheld.quantize(MONEY)))
+        if order.close:
+            cost = (position.cost * quantity / position.quantity).quantize(MONEY)
+            execution.profit = position.profit(cost, execution.value)
+            position.margin -= (position.margin * quantity / position.quantity).quantize(MONEY)
+            position.cost -= cost
+            position.quantity -= quantity
+        else:
+            position.margin += (execution.value / position.leverage).quantize(MONEY)
+            position.cost += execution.value
+            position.quantity += quantity
+        execution.fee = execution.value * (MAKER_FEE if execution.maker else TAKER_FEE)
+        position.realized += execution.profit - execution.fee
+        self.wallet[market.margin_asset] += execution.profit - execution.fee
+        self.on_position(position)
+
+    def _release(self, market: Market, order: SandboxOrder) -> None:
+        self._hold(market, order, -order._held)
+
+    def _hold(self, market: Market, order: SandboxOrder, amount: Decimal) -> None:
+        """A closing order holds contracts of its position, and an opening one holds margin."""
+        order._held += amount
+        if order.close:
+            self.positions[market.symbol, order._position_side].closing += amount
+        else:
+            self._in_orders[market.margin_asset] += amount
+
+
+def _watched(market: Market, order: SandboxOrder) -> Decimal:
+    return market.last if order.trigger_by == "last" else market.mark
+
+
+def _is_due(market: Market, order: SandboxOrder) -> bool:
+    if order.status != "untriggered" or order.trigger_price is None:
+        return False
+    price = _watched(market, order)
+    return price >= order.trigger_price if order._fires_above else price <= order.trigger_price

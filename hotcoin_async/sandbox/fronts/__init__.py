@@ -1,0 +1,1 @@
+"""Each venue's REST and socket protocol, in front of the engine."""
