@@ -1,7 +1,9 @@
 import pytest
+from aioresponses import aioresponses
 
 from hotcoin_async.sandbox import Sandbox
 
+from .canned import Canned, Response
 from .helpers import VENUES, Venue
 from .scripted import Scripted
 
@@ -16,6 +18,16 @@ async def sandbox():
 async def server():
     async with Scripted() as running:
         yield running
+
+
+@pytest.fixture
+async def canned(monkeypatch):
+    monkeypatch.setattr("aioresponses.core.ClientResponse", Response)
+    with aioresponses() as mocked:
+        replies = Canned(mocked)
+        yield replies
+        for client in replies.clients:
+            await client.close()
 
 
 @pytest.fixture(params=VENUES)

@@ -21,6 +21,13 @@ def sample_json(name):
     return json.loads(sample(name))
 
 
+def as_bytes(reply):
+    """A sample's name, bytes, or something to send as JSON."""
+    if isinstance(reply, bytes):
+        return reply
+    return sample(reply) if isinstance(reply, str) else json.dumps(reply).encode()
+
+
 def decimals(text):
     """Numbers from a line of text, where a dash is None."""
     return tuple(None if word == "-" else Decimal(word) for word in text.split())

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from aiohttp import WSMsgType, web
 
-from .helpers import VENUES, quick, sample, until
+from .helpers import VENUES, as_bytes, quick, sample, until
 
 
 class Scripted:
@@ -50,11 +50,11 @@ class Scripted:
 
     def serve(self, *replies):
         """Each is a sample's name, bytes, or something to send as JSON."""
-        self.replies = [_as_bytes(reply) for reply in replies]
+        self.replies = [as_bytes(reply) for reply in replies]
 
     async def push(self, *frames):
         await until(lambda: self.sockets)
-        for frame in map(_as_bytes, frames):
+        for frame in map(as_bytes, frames):
             if self.gzipped:
                 await self.sockets[-1].send_bytes(gzip.compress(frame))
             else:
@@ -105,9 +105,3 @@ class Scripted:
         except ConnectionError:
             pass
         return socket
-
-
-def _as_bytes(reply):
-    if isinstance(reply, bytes):
-        return reply
-    return sample(reply) if isinstance(reply, str) else json.dumps(reply).encode()

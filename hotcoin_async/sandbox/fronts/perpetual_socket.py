@@ -78,7 +78,8 @@ class PerpetualSocket(SocketFront):
         self._gate.check(time_ms, 60_000, key, params.get("signature"), due)
 
     def _change_topics(self, peer: Peer, event: str, params: dict[str, Any]) -> None:
-        head = {k: params[k] for k in ("type", "contractCode", "granularity") if k in params}
+        names = "type", "contractCode", "granularity"
+        head: dict[str, Any] = {name: params[name] for name in names if name in params}
         kind, topic = head.get("type"), _topic(head)
         if event == "unsubscribe":
             peer.topics.discard(topic)
