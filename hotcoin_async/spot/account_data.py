@@ -9,12 +9,12 @@ from ..codec.decoding import (
     Id,
     Integer,
     MaybeId,
-    MaybeInteger,
     MaybeMillis,
     MaybeNumber,
     NonZero,
     Number,
     decode,
+    decode_any,
     decode_rows,
     is_array,
 )
@@ -31,6 +31,7 @@ STATUSES: dict[str | None, OrderStatus] = {
 }
 _SIDES: dict[str | None, Side] = {"0": Side.BUY, "1": Side.SELL}
 _IS_MAKER: dict[str | None, bool] = {"maker": True, "taker": False}
+_HALF, _NEARLY_ONE = Decimal("0.5"), Decimal("0.95")
 
 
 class _Asset(Struct):
@@ -78,7 +79,7 @@ def order_id(reply: Reply) -> str:
 
 class BatchItem(Struct):
     id: MaybeId = field(name="ID", default=None)
-    errcode: MaybeInteger = None
+    errcode: Code = None
     errmsg: str | None = None
 
 
@@ -106,9 +107,9 @@ def cancel_counts(reply: Reply) -> CancelCounts:
 
 class _Order(Struct, rename="camel"):
     id: Id
-    count: MaybeNumber
-    leftcount: MaybeNumber
-    value: MaybeNumber = field(name="successamount")
+    count: MaybeNumber = None
+    leftcount: MaybeNumber = None
+    value: MaybeNumber = field(name="successamount", default=None)
     type: Code = None
     price: NonZero = None
     last: NonZero = None
@@ -126,18 +127,21 @@ def _filled(row: _Order, status: OrderStatus) -> Decimal | None:
 
     Nobody knows what those two hold after a cancel, or for a market order sized by value.
     """
-    if row.value == ZERO and status in (OrderStatus.OPEN, OrderStatus.CANCELLED):
-        return ZERO
+    if row.value == ZERO:
+        traded = status in (OrderStatus.PARTIALLY_FILLED, OrderStatus.FILLED)
+        untouched = row.leftcount in (None, ZERO, row.count)
+        return ZERO if untouched and not traded and row.status_code != "8" else None
     if row.count is None or row.leftcount is None or row.value is None:
         return None
     filled = EXACT.subtract(row.count, row.leftcount)
-    if filled <= ZERO or row.value <= ZERO:
-        return ZERO if filled == row.value == ZERO and status is not OrderStatus.FILLED else None
+    if filled <= ZERO or row.value < ZERO:
+        return None
     if status is OrderStatus.CANCELLED and not row.leftcount:
         return None
     price, near = divide(row.value, filled), row.last or row.price
-    counts_value = row.price is None and price == 1 and near != 1
-    return None if counts_value or (near and not 0.5 < divide(price, near) < 2) else filled
+    # If they count quote value the price comes out as 1, less the dust that was not spent.
+    counts_value = row.price is None and _NEARLY_ONE < price <= 1 and price != near
+    return None if counts_value or (near and not _HALF < divide(price, near) < 2) else filled
 
 
 def _to_order(row: _Order, symbol: str | None) -> Order:
@@ -192,8 +196,12 @@ class _Matches(Struct):
 
 def fills(symbol: str, market: Market | None, reply: Reply) -> list[Fill]:
     data = reply.data
-    bare = is_array(data) or bytes(data) == b"null"
-    rows = decode_rows(data, _Match) if bare else decode(data, _Matches).entrustdetail or []
+    if is_array(data):
+        rows = decode_rows(data, _Match)
+    elif decode_any(data) in (None, {}):  # the key is optional, but another key is no "none"
+        rows = []
+    else:
+        rows = decode(data, _Matches).entrustdetail or []
     return [
         Fill(
             id=row.id,

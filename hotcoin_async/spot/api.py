@@ -12,7 +12,6 @@ from ..errors import (
     InsufficientFundsError,
     OrderNotFoundError,
     RateLimitError,
-    RejectedError,
 )
 from ..http.call import Call, Encoded, Reply
 from ..http.credentials import Credentials
@@ -20,7 +19,7 @@ from ..http.limiter import Limit
 from ..http.refusals import Kind, Refusal, classify
 from ..http.signature_v2 import QuerySigner
 
-CANCEL = "/v1/order/cancel"
+BATCH = "/v1/order/batchOrders"
 
 _CODES: dict[int, Kind] = {
     106: AuthenticationError,
@@ -30,7 +29,7 @@ _CODES: dict[int, Kind] = {
     20724: RateLimitError,
     40010: OrderNotFoundError,
 }
-_GENERAL_REFUSALS = ("illegal", "非法", "请使用", "错误")
+_BAD_REQUESTS = (1000, 10170)  # turned away before any order is read
 _TWENTY_A_SECOND = ("/v1/ticker", "/v1/depth", "/v1/trade")
 _FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 _JSON = {"Content-Type": "application/json; charset=UTF-8"}
@@ -81,15 +80,15 @@ class SpotApi:
         code, message = envelope.code, envelope.msg or ""
         if code == 200:
             return Reply(envelope.data, envelope.time)
+        # Only the ticker list answers by `status`; on a write that is not the exchange speaking.
+        if code is None and (call.write or envelope.status not in ("ok", "error")):
+            raise ValueError("it has no `code`")
         if code is None and envelope.status == "ok":
             return Reply(envelope.ticker, envelope.timestamp)
-        if code is None and envelope.status != "error":
-            raise ValueError("it has neither `code` nor `status`")
         said = refusal(code, message)
-        # The cancel of a missing order shares its code with every general refusal.
-        general = any(word in message.lower() for word in _GENERAL_REFUSALS)
-        if code == 300 and call.path == CANCEL and said.kind is RejectedError and not general:
-            said.kind = OrderNotFoundError
+        at_the_door = code in _BAD_REQUESTS or said.kind in (AuthenticationError, RateLimitError)
+        if call.path == BATCH and not at_the_door:
+            said.kind = None  # the orders ahead of the refused one may stand
         return Reply(NULL, envelope.time or envelope.timestamp, said)
 
 

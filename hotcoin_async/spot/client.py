@@ -16,6 +16,7 @@ from ..codec.decoding import EXCHANGE_ZONE
 from ..errors import (
     AuthenticationError,
     DecodeError,
+    HotcoinError,
     InvalidRequestError,
     OrderNotFoundError,
     RateLimitError,
@@ -40,7 +41,7 @@ from ..models import (
 from ..models.enums import choice
 from ..stream.dialect import interval_code
 from . import account_data, market_data
-from .api import CANCEL, SpotApi, refusal
+from .api import BATCH, SpotApi, refusal
 from .dialect import SpotDialect
 
 T = TypeVar("T")
@@ -101,6 +102,7 @@ class HotcoinSpot(Client[Market]):
     ) -> list[Candle]:
         """Candles, oldest first: recent ones, or all that start from `start_ms` up to `end_ms`.
 
+        `end_ms` alone gives the last 500 or so before it.
         Intervals: 1m 5m 15m 30m 1h 1d 1w 1mo, and 4h without a range. Reads, by pages.
         """
         span = Span.checked(start_ms, end_ms)
@@ -185,6 +187,8 @@ class HotcoinSpot(Client[Market]):
             page = await self._ask(
                 symbol, "/v1/market/candles", read, interval=interval, to=to, limit=500
             )
+            if page and page[0].time_ms >= to and page[-1].time_ms > to:
+                raise DecodeError(f"GET /v1/market/candles gives only candles later than {to}")
             found.update((candle.time_ms, candle) for candle in page)
             if not page or span.start_ms is None or not span.start_ms < page[0].time_ms < to:
                 return [found[start] for start in sorted(found) if span.holds(start)]
@@ -211,23 +215,43 @@ class HotcoinSpot(Client[Market]):
 
     async def _place_batch(self, tickets: Sequence[Ticket]) -> Sequence[Placed]:
         read, body = partial(account_data.batch, len(tickets)), list(map(_order_fields, tickets))
-        items = await self._write("/v1/order/batchOrders", read, None, body)
+        items = await self._write(BATCH, read, None, body)
         return [self._batch_result(*pair) for pair in zip(tickets, items, strict=True)]
 
     def _batch_result(self, ticket: Ticket, item: account_data.BatchItem) -> Placed:
-        failed = item.errcode not in (None, 0, 200)
+        failed = item.errcode not in (None, "0", "200")
         if item.id is not None and not failed:
             return ticket.ref(item.id)
+        code = int(item.errcode) if failed and item.errcode and item.errcode.isdecimal() else None
         message = self._keys.redact(item.errmsg or "")
-        kind = refusal(item.errcode, message).kind
+        kind = refusal(code, message).kind
         said = f"{message or 'no id and no reason'} (code {item.errcode})"
-        if kind is None or item.id is not None or not failed:
+        if kind is None or item.id is not None or code is None:
             text = f"an order of a batch may have been placed: {said}"
             return UnknownOutcomeError(text, ref=ticket.ref(item.id))
-        return kind(f"an order of a batch was refused: {said}", code=item.errcode, message=message)
+        return kind(f"an order of a batch was refused: {said}", code=code, message=message)
 
     async def _cancel(self, ref: OrderRef) -> None:
-        await self._write(CANCEL, ignore, {"id": await self._id_of(ref)}, ref=ref)
+        ref = msgspec.structs.replace(ref, id=await self._id_of(ref))
+        try:
+            await self._write("/v1/order/cancel", ignore, {"id": ref.id}, ref=ref)
+        except RejectedError as error:
+            # A missing order shares its code with refusals that leave the order standing.
+            if type(error) is RejectedError and error.code == 300 and await self._is_over(ref):
+                raise OrderNotFoundError(
+                    str(error),
+                    code=300,
+                    message=error.message,
+                    status=error.status,
+                    body=error.body,
+                ) from None
+            raise
+
+    async def _is_over(self, ref: OrderRef) -> bool:
+        try:
+            return (await self._order(ref)).status.is_final
+        except HotcoinError as error:
+            return isinstance(error, OrderNotFoundError)
 
     def _cancels(self, refs: list[OrderRef]) -> list[Cancel]:
         unnamed = [ref for ref in refs if ref.id is None]
@@ -258,13 +282,19 @@ class HotcoinSpot(Client[Market]):
         except (RejectedError, DecodeError) as error:
             if ref.symbol is None or isinstance(error, (AuthenticationError, RateLimitError)):
                 raise
+            doubt = error
         # Nobody has seen that endpoint succeed, so its word is not final.
         for order in await self.open_orders(ref.symbol):
             if order.client_id == ref.client_id:
                 return order
-        for order in (await self._order_page(ref.symbol, True, 1)).rows:
+        finished = await self._order_page(ref.symbol, True, 1)
+        for order in finished.rows:
             if order.client_id == ref.client_id:
                 return order
+        # "Not found" invites a second order, so an unreadable yes or a partial scan is no proof.
+        partial_scan = finished.size >= _PAGE and not isinstance(doubt, OrderNotFoundError)
+        if partial_scan or isinstance(doubt, DecodeError):
+            raise doubt
         raise OrderNotFoundError(f"no order has the client id {ref.client_id!r}", code=40010)
 
     async def _order_fills(self, ref: OrderRef) -> list[Fill]:
@@ -313,6 +343,9 @@ def _check_client_id(client_id: str | None) -> None:
         raise InvalidRequestError("an OrderRef needs an id or a client_id")
     if not isinstance(client_id, str) or not 0 < len(client_id) <= 64:
         raise InvalidRequestError(f"client_id must be 1 to 64 characters, not {client_id!r:.80}")
+    # Their encoding in a signature is unsettled, so a batch could place what no lookup can name.
+    if any(character in client_id for character in " *~"):
+        raise InvalidRequestError(f"client_id cannot hold a space, * or ~, as {client_id!r} does")
 
 
 def _two_day_windows(span: Span, now_ms: int) -> list[tuple[date, date]]:
@@ -320,11 +353,9 @@ def _two_day_windows(span: Span, now_ms: int) -> list[tuple[date, date]]:
     oldest = datetime.fromtimestamp(now_ms // 1000, EXCHANGE_ZONE).date() - _FILLS_KEPT
     end_ms = now_ms if span.end_ms is None else min(span.end_ms, now_ms)
     last = datetime.fromtimestamp(end_ms // 1000, EXCHANGE_ZONE).date()
-    first = oldest
-    if span.start_ms:
-        start = datetime.fromtimestamp(span.start_ms // 1000, EXCHANGE_ZONE)
-        if start.date() < oldest:
-            raise InvalidRequestError(f"Hotcoin spot keeps fills only from {oldest} (UTC+8)")
-        first = max(start.astimezone(UTC).date(), oldest)
+    earliest = datetime.fromtimestamp((span.start_ms or end_ms) // 1000, EXCHANGE_ZONE)
+    if earliest.date() < oldest:
+        raise InvalidRequestError(f"Hotcoin spot keeps fills only from {oldest} (UTC+8)")
+    first = max(earliest.astimezone(UTC).date(), oldest) if span.start_ms else oldest
     ends = (last - timedelta(days) for days in range(0, (last - first).days + 1, 2))
     return [(max(end - timedelta(1), first), end) for end in ends]

@@ -84,6 +84,9 @@ class _Control(Struct):
     status: Code = None
     ping: Raw = Raw()
 
+    def failed(self) -> bool:
+        return self.status == "error" or self.code not in (None, 200)
+
 
 _quick = msgspec.json.Decoder(_Quick, strict=False).decode
 _peek = msgspec.json.Decoder(_Peek).decode
@@ -138,7 +141,9 @@ class SpotDialect:
             peek = _peek(data)
             if not peek.data or peek.ch == "signin":
                 return None, None
-            if peek.ch is None and bytes(peek.data) != b"null":
+            if bytes(peek.data) == b"null":  # a refusal must not pass for the first push
+                return None if decode(data, _Control).failed() else peek.ch, None
+            if peek.ch is None:
                 raise ValueError("a push has no `ch`") from None
             return peek.ch, None
         return frame.ch if frame.ch != "signin" else None, frame
@@ -148,13 +153,12 @@ class SpotDialect:
         if frame.ping:
             ping = decode_any(frame.ping)
             return encoding.json({"pong": "pong" if ping == "ping" else ping})
-        failed = frame.status == "error" or frame.code not in (None, 200)
-        said = refusal(frame.code, frame.msg or "") if failed else None
+        said = refusal(frame.code, frame.msg or "") if frame.failed() else None
         if frame.ch == "signin" or frame.code == 106:
             return Answer("login", None, said)
         if frame.ch is not None:
             return Answer("subscribe", frame.ch, said)
-        return Answer(None, None, said) if failed else None
+        return Answer(None, None, said) if said else None
 
 
 def _channel(name: str, read: Decode, **traits: bool) -> list[Channel]:

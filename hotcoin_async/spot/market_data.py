@@ -154,6 +154,7 @@ def trades(symbol: str, reply: Reply) -> list[Trade]:
         newer_ms = row.ts or _last_time_it_was(row.time or "", newer_ms + 60_000)
         side = _TRADE_SIDES.get(row.en_type, Side.UNKNOWN)
         found.append(Trade(symbol, side, row.price, row.amount, newer_ms))
+    found.reverse()  # keeps the order within one second
     return sorted(found, key=lambda trade: trade.time_ms)
 
 
