@@ -1,5 +1,6 @@
 """Hoo against the sandbox."""
 
+import json
 import time
 from decimal import Decimal
 
@@ -178,3 +179,26 @@ async def test_the_wallet_refuses_a_wrong_secret(sandbox):
     async with Hoo(sandbox.key, "wrong", base_url=sandbox.base_url) as client:
         with pytest.raises(AuthenticationError):
             await client.wallet.coins()
+
+
+async def test_a_blank_transfer_id_does_not_match_every_transfer(sandbox):
+    with pytest.raises(InvalidRequestError, match="id must be"):
+        sandbox.hoo().wallet.withdrawals("USDT", id="")
+
+
+@pytest.mark.parametrize("asks", [[{"price": "0.99", "quantity": "5"}], []])
+async def test_a_market_buy_that_could_overspend_is_not_sent(sandbox, asks):
+    book = json.dumps({"code": 0, "data": {"bids": [], "asks": asks}})
+    sandbox.faults.reply("/depth/market", book)
+    with pytest.raises(InvalidRequestError, match="far too much"):
+        await sandbox.hoo().place_order("ETH-USDT", "buy", 1, kind="market")
+    assert sent(sandbox, "/place") == []
+
+
+async def test_an_order_can_be_read_and_cancelled_without_the_market_list(sandbox):
+    ref = await sandbox.hoo().place_order("ETH-USDT", "buy", 1, price=2000)
+    sandbox.faults.reply("/tickers/market", "down", status=502, times=100)
+    client, bare = sandbox.hoo(), OrderRef("eth/usdt", ref.id)
+    await client.cancel_order(bare)
+    assert (await client.order(bare)).status == "cancelled"
+    assert await client.order_fills(bare) == []

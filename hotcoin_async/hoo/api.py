@@ -58,8 +58,10 @@ class _Envelope(Struct, gc=False):
     data: Raw = NULL
 
 
-def refusal(code: int, message: str) -> Refusal:
-    return classify(code, message, _CODES)
+def refusal(code: int, finer_code: int | None, message: str) -> Refusal:
+    said = classify(code, message, _CODES)
+    # A server fault in either code leaves the outcome unknown.
+    return classify(finer_code, message, _CODES) if finer_code and said.kind else said
 
 
 def signed_fields(keys: Credentials, now_ms: int) -> dict[str, object]:
@@ -119,5 +121,5 @@ class HooApi:
             return Reply(envelope.data)
         if envelope.code in (0, 10000):
             raise ValueError(f"`code` {envelope.code} is a success in Hoo's other envelope")
-        code = envelope.code_num or envelope.code
-        return Reply(NULL, None, refusal(code, envelope.msg or envelope.message or ""))
+        message = envelope.msg or envelope.message or ""
+        return Reply(NULL, None, refusal(envelope.code, envelope.code_num, message))

@@ -38,6 +38,10 @@ log = logging.getLogger("hotcoin_async")
 
 _SOCKET_PATHS = {"spot": "/ws", "innovation": "/wsi"}
 _PAGE = 50
+_UNSETTLED = (
+    "the unit of a market buy on Hoo is unsettled: the server may read its quantity as quote "
+    "value; a limit order priced through the book is exact"
+)
 
 
 class Hoo(Client[Market]):
@@ -47,6 +51,9 @@ class Hoo(Client[Market]):
     address follows, or `ws_url` alone for streams. Look-alike venues on which `side` 1 means
     sell are not supported. `zone` is "spot" or "innovation"; `Client` lists the other options.
     Raises InvalidRequestError for a bad one.
+
+    A market buy's `quantity` may be read as quote value, so it first reads the book, and raises
+    InvalidRequestError if that reading would buy more than was asked: below a price of 1.
 
     Where a method takes `signed=True`, it asks the signed twin of the public endpoint.
     """
@@ -136,12 +143,8 @@ class Hoo(Client[Market]):
 
     async def _place(self, ticket: Ticket, deadline: float) -> OrderRef:
         buying, at_market = ticket.side is Side.BUY, ticket.kind is OrderKind.MARKET
-        if buying and at_market and not self._warned_of_market_buy:
-            self._warned_of_market_buy = True
-            log.warning(
-                "the unit of a market buy on Hoo is unsettled: the server may read its quantity "
-                "as quote value; a limit order priced through the book is exact"
-            )
+        if buying and at_market:
+            await self._check_market_buy(ticket.symbol, deadline)
         params = {
             "symbol": ticket.symbol,
             "side": "1" if buying else "-1",
@@ -153,6 +156,15 @@ class Hoo(Client[Market]):
         call.ref = ticket.ref()
         placed = await self._rest.send(call, deadline)
         return ticket.ref(placed.order_id, placed.trade_no)
+
+    async def _check_market_buy(self, symbol: str, deadline: float) -> None:
+        call = self._market_call(symbol, "/depth/market", partial(wire.book, symbol), {})
+        ask = (await self._rest.send(call, deadline)).best_ask
+        if ask is None or ask.price < 1:
+            raise InvalidRequestError(f"this could buy far too much {symbol}, as {_UNSETTLED}")
+        if not self._warned_of_market_buy:
+            self._warned_of_market_buy = True
+            log.warning(_UNSETTLED)
 
     def _cancel_on(
         self, symbol: str, action: str, params: Mapping[str, object], ref: OrderRef | None = None
@@ -179,12 +191,16 @@ class Hoo(Client[Market]):
         ]
 
     async def _order(self, ref: OrderRef) -> Order:
-        order_id = checked_id("order id", ref.id)
-        return await self._ask(symbol_of(ref), "/orders/detail", wire.order, order_id=order_id)
+        return await self._detail(ref, wire.order)
 
     async def _order_fills(self, ref: OrderRef) -> list[Fill]:
-        order_id, read = checked_id("order id", ref.id), wire.order_fills
-        return await self._ask(symbol_of(ref), "/orders/detail", read, order_id=order_id)
+        return await self._detail(ref, wire.order_fills)
+
+    def _detail(self, ref: OrderRef, read: Callable[[str, Reply], T]) -> Awaitable[T]:
+        """A cancel may need this, so it must not depend on the market list."""
+        symbol, params = symbol_of(ref), {"order_id": checked_id("order id", ref.id)}
+        call = self._market_call(symbol, "/orders/detail", partial(read, symbol), params)
+        return self._rest.send(call)
 
     async def _history(self, symbol: str) -> AsyncIterator[Order]:
         async for order in paged(
@@ -195,13 +211,14 @@ class Hoo(Client[Market]):
             if order.status not in ("open", "partially_filled"):  # the list may hold those too
                 yield order
 
-    def _fills(self, symbol: str, span: Span) -> AsyncIterator[Fill]:
+    async def _fills(self, symbol: str, span: Span) -> AsyncIterator[Fill]:
         path = "/orders/detailmore"
-        return paged(
+        async for fill, _ in paged(
             lambda page: self._ask(symbol, path, wire.fills, pagenum=page, pagesize=_PAGE),
             _PAGE,
-            lambda fill: fill,  # both sides of a self-trade may share an id
-        )
+            lambda row: row,  # both sides of a self-trade may share an id
+        ):
+            yield fill
 
 
 def _urls(socket_path: str, base_url: str | None, ws_url: str | None) -> tuple[str | None, str]:

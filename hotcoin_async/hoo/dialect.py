@@ -1,5 +1,6 @@
 """Hoo's socket: `apilogin`, the `hb` heartbeat and flat pushes."""
 
+import re
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -39,6 +40,8 @@ from .api import refusal, signed_fields
 from .wire import BOOKS, KINDS, PERIODS, SIDES, STATUSES, OrderRow, TickerRow
 
 _QUICK_SIDES: dict[int | None, Side] = {1: Side.BUY, -1: Side.SELL}
+# Nobody knows the reply to a heartbeat: it may be a word or a time, quoted or not.
+_is_a_word = re.compile(rb'\s*"?\w{0,20}"?\s*').fullmatch
 
 
 class _Quick(Sides, kw_only=True, gc=False):
@@ -54,9 +57,10 @@ class _Quick(Sides, kw_only=True, gc=False):
 
 
 class _Control(Struct):
-    topic: str | None = None
+    topic: Code = None
     op: Code = None
     code: MaybeInteger = None
+    code_num: MaybeInteger = None
     msg: str | None = None
     message: str | None = None
 
@@ -103,24 +107,26 @@ class HooDialect:
     def parse(self, data: bytes) -> tuple[str | None, Any]:
         try:
             frame = _quick(data)
-        except msgspec.ValidationError:
-            other = decode(data, _Control)
-            return other.topic if other.op is None and other.code is None else None, None
         except msgspec.DecodeError:
-            # Nobody knows the reply to a heartbeat: it may be a bare word.
-            if len(data) < 16 and data.isalpha():
-                return None, None
-            raise
+            other = _control(data)
+            return other.topic if other.op is None and other.code is None else None, None
         return frame.topic, frame
 
     def control(self, data: bytes) -> Answer | None:
-        frame = _Control() if data.isalpha() else decode(data, _Control)
-        if (frame.op is None and frame.code is None) or "hb" in (frame.topic, frame.op):
+        frame = _control(data)
+        # Answers are matched in order, so a stray frame taken for one would hide a refusal.
+        is_answer = frame.code is not None or frame.op in ("apilogin", "sub")
+        if not is_answer or "hb" in (frame.topic, frame.op):
             return None
-        said = refusal(frame.code, frame.msg or frame.message or "") if frame.code else None
+        message = frame.msg or frame.message or ""
+        said = refusal(frame.code, frame.code_num, message) if frame.code else None
         if frame.op == "apilogin":
             return Answer("login", None, said)
         return Answer("subscribe" if frame.op == "sub" or frame.topic else None, frame.topic, said)
+
+
+def _control(data: bytes) -> _Control:
+    return _Control() if _is_a_word(data) else decode(data, _Control)
 
 
 def _channel(key: str, read: Decode, *, all_markets: bool = False) -> list[Channel]:
@@ -211,6 +217,7 @@ class _OrderChange(OrderRow):
 
 def _order(symbol: str, frame: object, data: bytes, received_ns: int) -> list[OrderUpdate]:
     row = decode(data, _OrderChange)
+    filled = row.filled()
     return [
         OrderUpdate(
             id=row.order_id,
@@ -221,9 +228,9 @@ def _order(symbol: str, frame: object, data: bytes, received_ns: int) -> list[Or
             status=STATUSES.get(row.status, OrderStatus.UNKNOWN),
             price=row.price,
             quantity=row.quantity,
-            filled=row.match_qty,
+            filled=filled,
             # Quantity times the rounded average would pass for exact, and is not.
-            filled_value=ZERO if row.match_qty == ZERO else row.match_amt,
+            filled_value=ZERO if filled == ZERO else row.match_amt,
             average_price=row.match_price,
             created_ms=row.timestamp,
             received_ns=received_ns,

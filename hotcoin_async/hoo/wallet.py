@@ -106,7 +106,7 @@ class HooWallet:
         params = {
             "coin_name": _text("asset", asset).upper(),
             "status": status and _STATUS_CODES[choice("status", status, TransferStatus)],
-            "bill_uuid": id,
+            "bill_uuid": None if id is None else _text("id", id),  # a blank would match all
             "start_at": start_ms // 1000 if start_ms else None,
             "end_at": None if end_ms is None else -(-end_ms // 1000),
             "pagesize": _PAGE,

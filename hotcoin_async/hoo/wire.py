@@ -1,5 +1,8 @@
 """Hoo's trading replies into models."""
 
+from collections import Counter
+from decimal import Decimal
+
 from msgspec import Struct
 
 from ..client.paging import Page
@@ -33,6 +36,7 @@ from ..models import (
     Ticker,
     Trade,
 )
+from ..models.market import oldest_first
 from ..models.numbers import ZERO, average
 
 BOOKS = BookFormat(objects=True)
@@ -103,8 +107,10 @@ class _Trade(Struct):
 
 
 def trades(symbol: str, reply: Reply) -> list[Trade]:
-    rows = sorted(decode_rows(reply.data, _Trade), key=lambda row: row.time)
-    return [Trade(symbol, SIDES.get(r.side, Side.UNKNOWN), r.price, r.volume, r.time) for r in rows]
+    rows = decode_rows(reply.data, _Trade)
+    return oldest_first(
+        [Trade(symbol, SIDES.get(r.side, Side.UNKNOWN), r.price, r.volume, r.time) for r in rows]
+    )
 
 
 class _Candle(Struct):
@@ -186,10 +192,15 @@ class OrderRow(Struct):
     create_at: MaybeMillis = None
     trades: list[_Fill] | None = None
 
+    def filled(self) -> Decimal | None:
+        """A blank is zero, unless the row shows a fill of which it does not give the size."""
+        untouched = self.status in (None, "2", "6") and not (self.match_amt or self.match_price)
+        return ZERO if self.match_qty is None and untouched else self.match_qty
+
     def order(self, symbol: str, *, known_open: bool = False) -> Order:
         status = STATUSES.get(self.status, OrderStatus.UNKNOWN)
         if known_open and self.status is None:
-            status = OrderStatus.PARTIALLY_FILLED if self.match_qty else OrderStatus.OPEN
+            status = OrderStatus.OPEN if self.filled() == ZERO else OrderStatus.PARTIALLY_FILLED
         return Order(
             symbol=symbol,
             id=self.order_id,
@@ -199,7 +210,7 @@ class OrderRow(Struct):
             status=status,
             price=self.price,
             quantity=self.quantity,
-            filled=self.match_qty,
+            filled=self.filled(),
             filled_value=self.match_amt,
             average_price=self.match_price or average(self.match_amt, self.match_qty),
             fee=self.fee,
@@ -236,9 +247,14 @@ class _Fills(Struct):
     count: MaybeInteger = None
 
 
-def fills(symbol: str, reply: Reply) -> Page[Fill]:
-    page = decode(reply.data, _Fills)
-    rows = [row.fill(symbol, row.side, None) for row in page.trades or []]
+def fills(symbol: str, reply: Reply) -> Page[tuple[Fill, int]]:
+    """Each fill with a number that tells apart equal ones that have no id."""
+    page, rows = decode(reply.data, _Fills), []
+    alike: Counter[Fill] = Counter()
+    for row in page.trades or []:
+        fill = row.fill(symbol, row.side, None)
+        alike[fill] += fill.id is None
+        rows.append((fill, alike[fill]))
     return Page(rows, len(rows), page.count)
 
 
