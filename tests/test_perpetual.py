@@ -207,7 +207,8 @@ async def test_leverage_and_margin_mode_leave_each_other_alone(client, sandbox):
 async def test_demo_money_is_never_booked_as_real(sandbox):
     client = sandbox.perpetual(validate=False)
     feed = await client.subscribe(topics.orders(), topics.positions(), topics.accounts())
-    await client.place_order("f_btcusdt", "buy", 10, kind="market")
+    ref = await client.place_order("f_btcusdt", "buy", 10, kind="market")
+    assert (await client.order(ref)).filled == 10 and await client.order_fills(ref) == []
     assert "f_btcusdt" not in {*await client.symbols(), *await client.tickers()}
     assert set(await client.balances()) == {"USDT", "BTC"}
     assert await client.positions() == await collect(client.fills("f_btcusdt")) == []
@@ -229,6 +230,31 @@ async def test_funding_and_quotes_stream_for_one_contract_or_all(client, sandbox
 async def test_an_empty_200_is_an_error_and_not_an_empty_book(sandbox):
     with pytest.raises(DecodeError, match="unknown contract"):
         await sandbox.perpetual(validate=False).depth("nopeusdt")
+
+
+@pytest.mark.parametrize(
+    ("path", "cancel"),
+    [
+        ("/order/{}", lambda client, ref: client.cancel_order(ref)),
+        ("/batch-delete-order", lambda client, ref: client.cancel_orders([ref])),
+        ("/orders", lambda client, ref: client.cancel_all(ref.symbol)),
+        ("/orders/condition", lambda client, ref: client.cancel_all_conditional(ref.symbol)),
+    ],
+)
+async def test_a_delete_on_a_dropped_connection_is_not_sent_twice(client, sandbox, path, cancel):
+    # Placing leaves a kept-alive connection, on which aiohttp would repeat a DELETE.
+    ref = await client.place_order("btcusdt", "buy", 1, price=50000)
+    sandbox.faults.drop(path.format(ref.id))
+    with pytest.raises(UnknownOutcomeError):
+        await cancel(client, ref)
+    assert [request.method for request in sandbox.requests].count("DELETE") == 1
+
+
+async def test_an_open_order_that_the_detail_call_lacks_is_still_found(client, sandbox):
+    ref = await client.place_order("btcusdt", "buy", 1, price=50000)
+    sandbox.faults.reply("/orderDetail", '{"code": 200, "data": null}')
+    assert (await client.order(ref)).status == "open"
+    assert len(sent(sandbox, f"/btcusdt/{ref.id}")) == 1
 
 
 async def test_a_wrong_signing_host_names_the_others_and_is_tried_once():

@@ -79,12 +79,14 @@ class PerpetualApi:
             return Reply(body)
         envelope = decode(body, _Envelope)
         code, message = envelope.code, envelope.msg or envelope.message
-        if code == 200 or (code == 0 and envelope.data and not call.write):
-            return Reply(envelope.data or NULL)
+        data = envelope.data or NULL
+        if code == 200 or (code == 0 and data != NULL and not call.write):
+            return Reply(data)
         if code is None and (message is None or envelope.id):
             return Reply(body)
         said = refusal(code, message or "")
-        if code == 0:  # a success in two documented examples, so it proves no refusal
+        # Code 0 is a success in two documented examples, so neither of these proves a refusal.
+        if code == 0 or said.message.lower() in ("success", "ok", "成功"):
             said.kind = None
         said.advice = self._advice
         return Reply(NULL, None, said)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import count
 from typing import Literal, TypedDict, Unpack
@@ -9,7 +10,14 @@ from typing import Literal, TypedDict, Unpack
 from ..client.base import Cancel, Placed
 from ..client.orders import Abilities, Ticket, symbol_of
 from ..client.paging import Span, chunks, paged
-from ..errors import InvalidRequestError, OrderNotFoundError, UnknownOutcomeError
+from ..errors import (
+    AuthenticationError,
+    InvalidRequestError,
+    OrderNotFoundError,
+    RateLimitError,
+    RejectedError,
+    UnknownOutcomeError,
+)
 from ..http.call import Call
 from ..models import (
     Contract,
@@ -28,6 +36,8 @@ from . import order_data
 from .account import PerpetualAccount
 from .api import confirmed
 from .base import PAGE, path_of
+
+_OPEN = "/products/{}/list"
 
 
 class ExitTerms(TypedDict, total=False):
@@ -100,8 +110,8 @@ class HotcoinPerpetual(PerpetualAccount):
         """Close the whole "long" or "short" position at market, and return its orders. A write."""
         code, chosen = self._markets.spell(symbol), choice("side", side, PositionSide)
         path = path_of(f"/products/{{}}/{chosen}/closePosition", code)
-        call = Call("POST", path, order_data.accepted, None, {}, True, True, urgent=True)
-        return [OrderRef(code, row.order_id or row.id) for row in await self._rest.send(call)]
+        call = Call("POST", path, order_data.order_ids, None, {}, True, True, urgent=True)
+        return [OrderRef(code, order_id) for order_id in await self._rest.send(call)]
 
     async def cancel_all(self, symbol: str) -> None:
         """Ask to cancel every order on a contract. A write.
@@ -111,22 +121,29 @@ class HotcoinPerpetual(PerpetualAccount):
         await self._delete(self._markets.spell(symbol), "orders")
 
     async def cancel_all_conditional(self, symbol: str) -> None:
-        """Ask to cancel every trigger order, stop-loss and take-profit on a contract. A write."""
+        """Ask to cancel every trigger order, stop-loss and take-profit on a contract.
+
+        A read, then a write. The server may spare one that `open_orders` does not list:
+        `cancel_order` is the surer way.
+        """
         code = self._markets.spell(symbol)
-        # The server may or may not heed the ids, so name all that it lists.
-        waiting = [order for order in await self.open_orders(code) if order.conditional]
+        # The server may or may not heed the ids, so name all that it lists. Not through
+        # `open_orders`, since a cancel must not depend on the market list.
+        listing = self._market_call(code, _OPEN, partial(order_data.open_orders, code), {})
+        waiting = [order for order in await self._rest.send(listing) if order.conditional]
         await self._delete(code, "orders/condition", [_number(order.id) for order in waiting])
 
     async def open_orders(self, symbol: str) -> list[Order]:
         """Every open order on a contract, with any conditional ones the server lists. A read."""
-        return await self._ask(symbol, "/products/{}/list", order_data.open_orders)
+        return await self._ask(symbol, _OPEN, order_data.open_orders)
 
     def _finish_ticket(self, ticket: Ticket) -> None:
         request = ticket.request
         whole("quantity, in contracts,", ticket.quantity or 0)
         for name, value in (("position_id", request.position_id), ("tag", request.tag)):
-            if value is not None:
-                _number(value, name)
+            # A tag may come back as a number, and "01" would then pass for another order's "1".
+            if value is not None and str(_number(value, name)) != value:
+                raise InvalidRequestError(f"{name} must have no leading zero; got {value!r}")
         if request.trigger_by not in (None, "mark", "last"):
             raise InvalidRequestError(
                 f"trigger_by must be mark or last; got {request.trigger_by!r}"
@@ -180,7 +197,7 @@ class HotcoinPerpetual(PerpetualAccount):
         ticket = await self._ticket(request)
         if current_price is None:
             prices = await self.funding(ticket.symbol)
-            current_price = prices.mark_price if trigger_by == "mark" else prices.last_price
+            current_price = prices.last_price if trigger_by == "last" else prices.mark_price
         if current_price is None:
             raise InvalidRequestError(f"{symbol} has no {trigger_by} price; pass current_price=")
         now, trigger = (
@@ -212,7 +229,14 @@ class HotcoinPerpetual(PerpetualAccount):
         ]
         path = path_of("/products/{}/batch-order", tickets[0].symbol)
         call = Call("POST", path, order_data.accepted, None, body, True, True, ref=tickets[0].ref())
-        rows = await self._rest.send(call, deadline)
+        try:
+            rows = await self._rest.send(call, deadline)
+        except RejectedError as error:
+            if len(tickets) == 1 or isinstance(error, (AuthenticationError, RateLimitError)):
+                raise
+            # Nothing says that a batch is atomic: the orders ahead of the bad one may stand.
+            text = f"part of the batch may have been placed: {error}"
+            raise UnknownOutcomeError(text, status=error.status) from error
         if len(rows) == len(tickets) == 1:
             rows[0].tag = tags[0]
         echoes = Counter(row.tag for row in rows)
@@ -259,19 +283,22 @@ class HotcoinPerpetual(PerpetualAccount):
             for chunk in chunks(list(dict.fromkeys(ids)), 50)
         ]
         # The batch call for conditional orders may ignore its ids, and remove every stop.
-        return batches + self._cancel_each(ref for ref in refs if ref.conditional)
+        return batches + self._cancel_each(ref for ref in dict.fromkeys(refs) if ref.conditional)
 
     async def _order(self, ref: OrderRef) -> Order:
         symbol, number = symbol_of(ref), _number(ref.id)
         read = partial(order_data.order, ref.conditional)
-        try:
-            order = await self._ask(symbol, "/products/{}/orderDetail", read, orderId=number)
-        except OrderNotFoundError:
-            order = None  # that endpoint may know only finished orders
-        order = order or await self._ask(symbol, f"/products/{{}}/{number}", read)
-        if order is None:
-            raise OrderNotFoundError(f"{symbol} has no order {number}")
-        return order
+        detail = partial(self._ask, symbol, "/products/{}/orderDetail", read, orderId=number)
+        current = partial(self._ask, symbol, f"/products/{{}}/{number}", read)
+        # One may know only finished orders and the other only open ones, so an order that
+        # finishes between the two is missed by both.
+        for ask in (detail, current):
+            with suppress(OrderNotFoundError):
+                if order := await ask():
+                    return order
+        if order := await detail():
+            return order
+        raise OrderNotFoundError(f"{symbol} has no order {number}")
 
     async def _order_fills(self, ref: OrderRef) -> list[Fill]:
         symbol, number = await self._markets.resolve(symbol_of(ref)), _number(ref.id)

@@ -46,7 +46,7 @@ from .market_data import BOOKS, PERIODS, TRADE_SIDES, CandleRow, TradeRow, is_de
 from .order_data import OrderRow
 
 _SIGN_HOST = "api.ws.contract.hotcoin.top"
-_PER_CONTRACT = frozenset(("depth", "fills", "ticker", "fund_rate"))
+_PER_CONTRACT = frozenset(("depth", "fills", "candles", "ticker", "fund_rate"))
 
 
 class _QuickTrade(Struct, array_like=True, gc=False):
@@ -156,6 +156,8 @@ class PerpetualDialect:
             return None, None
         if frame.type is None or (frame.type in _PER_CONTRACT and frame.contract_code is None):
             raise ValueError("a push has no `type` or no `contractCode`")
+        if frame.type == "candles" and frame.granularity is None:
+            raise ValueError("a candle push has no `granularity`")
         return frame.key(), frame
 
     def control(self, data: bytes) -> Answer | None:
@@ -204,6 +206,8 @@ def _trades(symbol: str, frame: _Quick | _Frame, data: bytes, received_ns: int) 
 
 def _book(symbol: str, frame: _Quick | _Frame, data: bytes, received_ns: int) -> list[Book]:
     sides = frame.data if type(frame.data) is Sides else decode(decode(data, _Frame).data, Sides)
+    if sides.bids is NULL and sides.asks is NULL:  # or a changed layout would read as empty
+        raise ValueError("a book has neither `bids` nor `asks`")
     return [BOOKS.lazy(symbol, sides, frame.timestamp, received_ns)]
 
 

@@ -206,6 +206,8 @@ class _Rates(Struct, rename="camel"):
 
 def funding_history(symbol: str, reply: Reply) -> Page[FundingRate]:
     page = decode(reply.data, _Rates)
+    if page.rows is None and page.total is None and page.fee_rate is None:
+        raise ValueError("it has no `rows`")
     rows = (page.rows or []) if page.fee_rate is None else [decode(reply.data, _Rate)]
     return Page(
         [FundingRate(symbol, r.fee_rate, r.time_index) for r in rows], len(rows), page.total

@@ -71,12 +71,18 @@ class Accepted(Struct, rename="camel"):
     order_id: MaybeId = None
     tag: Code = None
 
+    def required_id(self) -> str:
+        if not (found := self.order_id or self.id):
+            raise ValueError("it has no `id`")
+        return found
+
 
 def order_id(reply: Reply) -> str:
-    accepted = decode(reply.data, Accepted)
-    if not (found := accepted.id or accepted.order_id):
-        raise ValueError("it has no `id`")
-    return found
+    return decode(reply.data, Accepted).required_id()
+
+
+def order_ids(reply: Reply) -> list[str]:
+    return [row.required_id() for row in accepted(reply)]
 
 
 def accepted(reply: Reply) -> list[Accepted]:
@@ -186,6 +192,10 @@ def order_fills(contract: Contract | None, symbol: str, reply: Reply) -> list[Fi
     if bytes(reply.data) == b"null":
         return None
     row = decode(reply.data, OrderRow)
+    if is_demo(row.env, row.currency_code) or is_demo(None, symbol):
+        return []
+    if row.deal_amount and row.deal_details is None:
+        raise ValueError("the order has traded, yet it has no `dealDetails`")
     return [
         Fill(
             id=None,
