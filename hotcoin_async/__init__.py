@@ -60,6 +60,7 @@ from .models import (
 from .perpetual import HotcoinPerpetual
 from .spot import HotcoinSpot
 from .stream import StreamSettings, Subscription
+from .tracker import OrderTracker
 
 __version__ = "0.1.0"
 
@@ -101,6 +102,7 @@ __all__ = [
     "OrderRef",
     "OrderRequest",
     "OrderStatus",
+    "OrderTracker",
     "OrderUpdate",
     "Position",
     "PositionSettings",

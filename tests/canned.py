@@ -32,6 +32,7 @@ class Canned:
         """A client whose calls get these replies in turn; the last one repeats."""
         self._replies = [as_bytes(reply) for reply in replies]
         defaults = {"base_url": BASE_URL, "ws_url": "ws://127.0.0.1:9", "validate": False}
+        defaults["rate_limit"] = False
         self.clients.append(
             VENUES[name].client_type("example-key", "example-secret", **defaults | options)
         )

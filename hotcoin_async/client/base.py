@@ -39,7 +39,8 @@ class Client(ClientCore[M_co]):
 
     Options, by keyword:
     base_url, ws_url: where to connect.
-    timeout: seconds for a whole call, with waiting for the rate limit (10).
+    timeout: seconds for a whole call, or for each page or lookup that it needs, with retries
+        and waiting for the rate limit (10).
     validate: check symbols, steps and minimums against the cached market list (True).
     rate_limit: True, False, or a RateLimiter shared with other clients.
     transport: "auto" (picows if installed), "websockets" or "picows".
@@ -50,6 +51,7 @@ class Client(ClientCore[M_co]):
 
     _ABILITIES: ClassVar[Abilities]
     _BATCH_SIZE: ClassVar[int] = 10
+    _FILL_TIME_STEP_MS: ClassVar[int] = 1
 
     @abstractmethod
     async def tickers(self) -> dict[str, Ticker]:
@@ -93,7 +95,8 @@ class Client(ClientCore[M_co]):
         position_id: the position to act on in split mode (perpetuals).
         tag: digits that label the order; nothing finds an order by them (perpetuals).
 
-        On Hoo the unit of a market buy is unsettled: `quantity` may be read as quote value.
+        On Hoo the unit of a market buy is unsettled: `quantity` may be read as quote value,
+        so one is refused where the price is below 1 and it could buy too much.
         """
         deadline = self._rest.deadline()
         ticket = await self._ticket(OrderRequest(symbol, side, quantity, **terms))
@@ -102,8 +105,9 @@ class Client(ClientCore[M_co]):
     async def place_orders(self, requests: Iterable[OrderRequest]) -> list[OrderRef | HotcoinError]:
         """Place many orders, in order and in batches where the venue can. Writes.
 
-        Gives each request's OrderRef, or the error that `place_order` would have raised for it.
-        If this is cancelled, any of them may have been placed.
+        Gives each request's OrderRef, or its error. A batch that is refused as a whole may have
+        been placed in part, so its orders get UnknownOutcomeError. If this is cancelled, any of
+        them may have been placed.
         """
         self._rest.deadline()
         checked: list[Ticket | HotcoinError] = []
@@ -163,8 +167,11 @@ class Client(ClientCore[M_co]):
         """Your fills from `start_ms` up to `end_ms`, newest first, each once. Reads by pages.
 
         Without `start_ms` it goes as far back as the venue does: 61 days on Hotcoin spot.
+        Perpetual fills are dated to the second, so there `start_ms` is rounded down to one.
         """
         span = Span.checked(start_ms, end_ms)
+        if start_ms is not None:  # a coarse time must not hide the fills just after the start
+            span = Span(start_ms - start_ms % self._FILL_TIME_STEP_MS, end_ms)
         async for fill in self._fills(await self._markets.resolve(symbol), span):
             if span.holds(fill.time_ms):
                 yield fill

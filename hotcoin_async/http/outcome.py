@@ -51,6 +51,8 @@ def refused(
 ) -> Failure:
     status, kind, message = response.status, refusal.kind, keys.redact(refusal.message)
     said = f"{message or 'no reason given'} (code {refusal.code}, HTTP {status})"
+    if call.write and refusal.code is None and kind is RejectedError and status < 300:
+        kind = None  # nothing in it says no: it may be a success in new words
     if status == 429:
         kind = RateLimitError
     elif kind is None or status >= 500 or status == 408 or 300 <= status < 400:

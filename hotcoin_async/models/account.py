@@ -62,7 +62,7 @@ class Order(Struct, frozen=True, kw_only=True, gc=False):
     """An order as it stood at one moment. What the venue does not report is None.
 
     `filled`, `filled_value` and `fee` are running totals; a positive fee was paid.
-    `filled` is None only when a Hotcoin spot row contradicts itself: sum `order_fills` then.
+    `filled` is None only when the venue's row does not settle it: sum `order_fills` then.
     `id` is None only for a tracked order that the exchange never acknowledged.
     """
 

@@ -71,6 +71,7 @@ class HotcoinPerpetual(PerpetualAccount):
         spot_balances=False,
         fee_asset=_fee_asset,
     )
+    _FILL_TIME_STEP_MS = 1000
 
     async def place_stop_loss(
         self,

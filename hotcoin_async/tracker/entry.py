@@ -1,0 +1,170 @@
+"""One order: how a report merges into what is known, and which fill that reveals. No I/O."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from msgspec.structs import replace
+
+from ..client.orders import Abilities
+from ..models import Fill, Market, Order, OrderKind, OrderStatus, OrderUpdate
+from ..models.numbers import EXACT, ZERO
+
+Report = Order | OrderUpdate
+
+_FIXED = ("id", "client_id", "trade_no", "kind", "price", "quantity", "created_ms")
+_PROGRESS = {OrderStatus.UNKNOWN: -1, OrderStatus.PARTIALLY_FILLED: 1, OrderStatus.CANCELLING: 2}
+_NEVER_REST = (OrderKind.MARKET, OrderKind.IOC, OrderKind.FOK)
+
+
+@dataclass(eq=False, slots=True)
+class Entry:
+    """Times are monotonic seconds."""
+
+    order: Order
+    market: Market
+    venue: Abilities
+    known_at: float
+    heard_at: float  # of the last report that could be used
+    ours: bool = False  # the result of one of our placements
+    silent: bool = False  # it was over before we started
+    seen: bool = False  # an id alone does not prove that an order exists
+    listed_at: float = -math.inf  # when the last REST call that showed it was made
+    looked_up_at: float = -math.inf
+    in_history: bool = False
+    overdue_since: float | None = None
+    missing_since: float | None = None
+    cancel_wanted: bool = False
+    cancel_sent: bool = False
+    finished_at: float | None = None
+    inferred: bool = False  # its final status is our conclusion, which evidence can overturn
+    _value: Decimal = ZERO  # of all that is filled; an estimate if the order has none
+    _booked_fee: Decimal = ZERO
+
+    def start_from(self, report: Report) -> None:
+        """Take these totals as the past, so that they give no Fill."""
+        self.absorb(report, None)
+        self._booked_fee = self.order.fee or ZERO
+
+    def absorb(self, report: Report, asked_at: float | None) -> tuple[bool, Fill | None]:
+        """Merge a push, or a reading asked for at `asked_at`. Says if it could be used."""
+        before = self.order
+        self._learn_terms(report)
+        known, filled = before.filled or ZERO, self.filled_in(report)
+        if filled is None:
+            return False, None
+        fill = None
+        if filled > known and not before.conditional:
+            fill = self._book(report, filled)
+            if fill is None:
+                return False, None
+        elif filled == known:
+            self._refine_totals(report)
+        # A push may have been held up, so it takes more than one to reopen an order.
+        newer = asked_at is not None and asked_at > (self.finished_at or 0)
+        if self.inferred and (newer or fill or before.id is None or report.status.is_final):
+            self.inferred, self.finished_at = False, None
+            self.order = replace(self.order, status=OrderStatus.UNKNOWN)
+        self._advance(report.status)
+        return True, fill
+
+    def filled_in(self, report: Report) -> Decimal | None:
+        """The report's filled quantity, or ours if its value shows that nothing has changed."""
+        if report.filled is not None:
+            return report.filled
+        same = report.filled_value is not None and report.filled_value == self.order.filled_value
+        if self.order.conditional or (same and report.status is not OrderStatus.FILLED):
+            return self.order.filled
+        return self.order.filled if same and self.order.filled else None
+
+    def expects_news(self) -> bool:
+        order = self.order
+        fleeting = order.kind in _NEVER_REST and not order.conditional
+        return not self.seen or self.cancel_wanted or fleeting
+
+    def verdict(self, asked_at: float, grace: float) -> OrderStatus | None:
+        """How the order ended, given that a lookup made at `asked_at` did not find it."""
+        if self.missing_since is None:
+            self.missing_since = asked_at
+        listed = self.listed_at > -math.inf
+        if self.cancel_sent or self.order.kind in (OrderKind.IOC, OrderKind.FOK):
+            # A new order may not be visible yet.
+            settled = listed or asked_at - self.known_at >= grace / 5
+            return OrderStatus.CANCELLED if settled else None
+        if self.order.conditional and self.seen and not listed:
+            return None  # lookups may simply not cover conditional orders
+        return OrderStatus.GONE if asked_at - self.missing_since >= grace else None
+
+    def _learn_terms(self, report: Report) -> None:
+        learned: dict[str, Any] = {
+            name: getattr(report, name) for name in _FIXED if getattr(self.order, name) is None
+        }
+        if self.order.kind is OrderKind.MARKET:
+            learned.pop("price", None)
+        self.order = replace(self.order, **learned)
+
+    def _advance(self, status: OrderStatus) -> None:
+        current = self.order.status
+        if current.is_final:
+            return
+        if not status.is_final:
+            partly = OrderStatus.PARTIALLY_FILLED if self.order.filled else current
+            status = max(current, status, partly, key=lambda each: _PROGRESS.get(each, 0))
+        self.order = replace(self.order, status=status)
+
+    def _refine_totals(self, report: Report) -> None:
+        order = self.order
+        fees = [fee for fee in (order.fee, report.fee) if fee is not None]
+        value = report.filled_value if order.filled_value is None else order.filled_value
+        self._value = value or self._value
+        self.order = replace(
+            order,
+            filled_value=value,
+            average_price=order.average_price or report.average_price,
+            fee=max(fees, key=Decimal.copy_abs, default=None),  # the smaller was cut short
+        )
+
+    def _book(self, report: Report, filled: Decimal) -> Fill | None:
+        order, market = self.order, self.market
+        average = report.average_price or order.price
+        total = report.filled_value or (average and market.to_value(filled, average))
+        if not total:
+            return None
+        quantity = EXACT.subtract(filled, order.filled or ZERO)
+        value = EXACT.subtract(total, self._value)
+        if isinstance(report, OrderUpdate) and report.last_quantity == quantity:
+            price = report.last_price
+        else:
+            steady = not order.filled or report.average_price == order.average_price
+            price = report.average_price if steady else None
+        if price is None:
+            price = (
+                market._price_of(quantity, value) if value > 0 else market._price_of(filled, total)
+            )
+        fee, rise = report.fee, None
+        if fee is not None:
+            if self.venue.fees_only_rise:
+                fee = max(fee, order.fee or ZERO, self._booked_fee)
+            rise, self._booked_fee = EXACT.subtract(fee, self._booked_fee), fee
+        self._value = total
+        self.order = replace(
+            order,
+            filled=filled,
+            filled_value=report.filled_value or None,
+            average_price=report.average_price,
+            fee=fee,
+        )
+        return Fill(
+            id=f"{order.id}:{EXACT.normalize(filled):f}",
+            order_id=order.id,
+            symbol=market.symbol,
+            side=order.side,
+            price=price,
+            quantity=quantity,
+            value=value if report.filled_value and order.filled_value is not None else None,
+            fee=rise,
+            fee_asset=self.venue.fee_asset and self.venue.fee_asset(market, order.side),
+            maker=None,
+            time_ms=report.time_ms if isinstance(report, OrderUpdate) else None,
+        )
