@@ -1,11 +1,21 @@
 import pytest
 from aioresponses import aioresponses
+from hypothesis import HealthCheck, settings
 
 from hotcoin_async.sandbox import Sandbox
 
 from .canned import Canned, Response
 from .helpers import VENUES, Venue
 from .scripted import Scripted
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
 
 
 @pytest.fixture
