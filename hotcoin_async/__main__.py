@@ -1,0 +1,8 @@
+"""`python -m hotcoin_async` is the `hotcoin` command."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,29 @@
+"""`hotcoin sandbox`: the simulated exchange, for other processes."""
+
+import asyncio
+import sys
+from argparse import Namespace
+
+from ..sandbox import Sandbox
+from .output import print_table, to_json
+
+
+async def run(args: Namespace) -> None:
+    async with Sandbox(seed=args.seed, host=args.host, port=args.port) as sandbox:
+        urls = {
+            "spot": sandbox.ws_url("spot"),
+            "perpetual": sandbox.ws_url("perpetual"),
+            "hoo": sandbox.ws_url("hoo"),
+        }
+        if args.json:
+            keys = {"key": sandbox.key, "secret": sandbox.secret}
+            print(to_json({"base_url": sandbox.base_url, "ws_urls": urls, **keys}))
+        else:
+            print("A simulated exchange is running. Ctrl-C stops it.\n")
+            rows = [(venue, sandbox.base_url, url) for venue, url in urls.items()]
+            print_table(("venue", "base_url", "ws_url"), rows)
+            print()
+            for prefix in ("HOTCOIN", "HOO"):
+                print(f"export {prefix}_API_KEY={sandbox.key} {prefix}_API_SECRET={sandbox.secret}")
+        sys.stdout.flush()
+        await asyncio.Event().wait()
