@@ -161,6 +161,11 @@ class ClientCore(ABC, Generic[M_co]):
             raise InvalidRequestError(
                 f"path must start with / and be percent-encoded, with no query; got {path!r}"
             )
+        if not isinstance(params, Mapping | None):
+            raise InvalidRequestError(f"params must be a mapping, not {type(params).__name__}")
+        for fields in (params, body):
+            if isinstance(fields, Mapping) and not all(isinstance(name, str) for name in fields):
+                raise InvalidRequestError("the names in params and body must be text")
         method = method.upper()
         call = Call(method, path, lambda reply: decode_any(reply.data), params, body, signed)
         call.write = method != "GET" or bool(_names_a_write(path))

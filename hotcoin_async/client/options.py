@@ -47,7 +47,8 @@ def check_options(options: ClientOptions) -> None:
         if not isinstance(value, _TYPES[name]):
             expected = " or ".join(kind.__name__ for kind in _TYPES[name])
             raise InvalidRequestError(f"{name} must be {expected}, not {type(value).__name__}")
-    if not 0 < options.get("timeout", 1) < math.inf:
+    timeout = options.get("timeout", 1)
+    if timeout is True or not 0 < timeout < math.inf:
         raise InvalidRequestError("timeout must be a number of seconds above zero")
 
 
@@ -61,6 +62,8 @@ def checked_url(name: str, text: str | None, scheme: str) -> str | None:
         url = URL()
     if url.scheme not in (scheme, scheme + "s") or not url.host:
         raise InvalidRequestError(f"{name} must be a URL that starts {scheme}:// or {scheme}s://")
+    if scheme == "http" and (url.query_string or url.fragment):  # a path is added to its end
+        raise InvalidRequestError(f"{name} must have no query or fragment")
     return str(url).rstrip("/")
 
 

@@ -34,6 +34,8 @@ async def paged(
         # A server may cap the page size, so a short page ends it only if the total agrees.
         if not page.size or (page.size < page_size and fetched >= (page.total or 0)):
             return
+        if not page.rows and page.total is not None and fetched >= page.total:
+            return
         repeats = repeats + 1 if page.rows and len(seen) == before else 0
         if repeats and page.total is not None and len(seen) >= page.total:
             return

@@ -25,7 +25,7 @@ _LAST_MS = 10**14
 # For the hot paths: msgspec checks it without a call to Python, and other forms fall back.
 PlainMillis: TypeAlias = Annotated[int, msgspec.Meta(ge=10**11, lt=_LAST_MS)]
 _DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[{]}"'))
 
 
 def _number(value: object) -> Decimal:
@@ -150,7 +150,11 @@ def is_array(data: Json) -> bool:
 
 def check_nesting(data: bytes) -> None:
     """Refuse deep nesting before a recursive parser meets it."""
-    steps = memoryview(data.translate(_DEPTH_STEPS, _NOT_BRACKETS)).cast("b")
+    if b"\\" in data:
+        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    # Brackets inside strings do not count. Few strings hold one, so the rest are dropped first.
+    outline = data.translate(_DEPTH_STEPS, _NOT_STRUCTURE).replace(b'""', b"")
+    steps = memoryview(b"".join(outline.split(b'"')[::2])).cast("b")
     if len(steps) > MAX_NESTING and any(map(MAX_NESTING.__lt__, accumulate(steps))):
         raise ValueError(f"JSON is nested deeper than the limit of {MAX_NESTING} levels")
 

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Mapping
 from typing import Any
-from urllib.parse import urlencode
 
 from msgspec import Raw, Struct
 
@@ -103,7 +102,7 @@ class HooApi:
         key, secret = self._keys.require()
         headers, target, body = {}, call.path, None
         if call.method == "GET":
-            payload = urlencode(encoding.texts(call.params or {}))
+            payload = encoding.query(encoding.texts(call.params or {}).items()).replace("%20", "+")
             target += f"?{payload}" if payload else ""
         else:
             # The server may serialise the body again, so keep to its sample's spacing.
@@ -122,4 +121,4 @@ class HooApi:
         if envelope.code in (0, 10000):
             raise ValueError(f"`code` {envelope.code} is a success in Hoo's other envelope")
         message = envelope.msg or envelope.message or ""
-        return Reply(NULL, None, refusal(envelope.code, envelope.code_num, message))
+        return Reply(envelope.data, None, refusal(envelope.code, envelope.code_num, message))

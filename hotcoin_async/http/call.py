@@ -15,7 +15,7 @@ T_co = TypeVar("T_co", covariant=True)
 
 
 class Reply(Struct, gc=False):
-    """A reply out of its envelope: the payload or a refusal, and the server's time if given."""
+    """A reply out of its envelope: the payload, any refusal, and the server's time if given."""
 
     data: Json
     time_ms: int | None = None

@@ -1,14 +1,17 @@
 """API keys: cleaning them, and keeping them out of everything we print."""
 
 import re
+from base64 import b64encode
 from urllib.parse import quote, unquote, urlsplit
 
 from ..errors import InvalidRequestError
 
 _PASTE_DEBRIS = " \t\r\n\u00a0\u200b\ufeff"
+# An echoed URL may have been percent-encoded again, which leaves no word boundary before a name.
 _SIGNATURES = re.compile(
-    r"(?i)\b(AccessKeyId|Signature|client_id|sign)(=|%3D)[^&\s\"'<]+"
-    r"|(?:[a-z0-9+/]|%2B|%2F|\\/){43}(?:=|%3D)|\b[0-9a-f]{64}\b"
+    r"(?i)(?:\b|(?<=%[0-9a-f]{2}))"
+    r"(?:(AccessKeyId|Signature|client_id|sign)(=|%3D)[^&\s\"'<]+|[0-9a-f]{64}\b)"
+    r"|(?:[a-z0-9+/]|%2B|%2F|\\/){43}(?:=|%3D)"
 )
 
 
@@ -19,9 +22,11 @@ class Credentials:
         self._prefix = prefix
         self._key = _clean("key", key)
         self._secret = _clean("secret", secret)
-        password = urlsplit(proxy).password if proxy else None
-        hidden = [self._key, quote(self._key, safe=""), self._secret, password]
-        self._hidden = [text for text in (*hidden, unquote(password or "")) if text]
+        hidden = [self._key, self._secret]
+        if (url := urlsplit(proxy or "")).password:
+            login = unquote(f"{url.username}:{url.password}")
+            hidden += url.password, unquote(url.password), b64encode(login.encode()).decode()
+        self._hidden = [form for text in hidden if text for form in (text, quote(text, safe=""))]
 
     @property
     def present(self) -> bool:

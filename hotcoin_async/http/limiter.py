@@ -12,6 +12,7 @@ from ..errors import ClosedError, InvalidRequestError, RateLimitError
 # A request reaches the server between our sending it and its reply, so a turn counts until a
 # full period after the reply. One that hangs is taken to have arrived within this many seconds.
 _LONGEST_FLIGHT = 1.0
+_IMPOSED_CALLS = 100
 
 
 class Limit(NamedTuple):
@@ -144,6 +145,11 @@ class RateLimiter:
             raise InvalidRequestError(f"speed must be above zero, not {speed!r}")
         self._speed = speed
         self._windows: dict[Limit, Window] = {}
+        self._imposed: dict[str, Limit] = {}
+
+    def _impose(self, path: str) -> Limit:
+        """A loose limit for a path that was throttled though it has none, so that it can pause."""
+        return self._imposed.setdefault(path, Limit(path, _IMPOSED_CALLS))
 
     def _window(self, limit: Limit) -> Window:
         window = self._windows.get(limit)

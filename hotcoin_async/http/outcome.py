@@ -51,8 +51,8 @@ def refused(
 ) -> Failure:
     status, kind, message = response.status, refusal.kind, keys.redact(refusal.message)
     said = f"{message or 'no reason given'} (code {refusal.code}, HTTP {status})"
-    if call.write and refusal.code is None and kind is RejectedError and status < 300:
-        kind = None  # nothing in it says no: it may be a success in new words
+    if call.write and refusal.code is None and status < 300:
+        kind = None  # words alone prove nothing: it may be a success in new ones
     if status == 429:
         kind = RateLimitError
     elif kind is None or status >= 500 or status == 408 or 300 <= status < 400:
@@ -69,7 +69,7 @@ def refused(
     )
     if isinstance(error, RateLimitError):
         error.retry_after = _retry_after(response.retry_after, rate_pause)
-    return Failure(error, kind is RateLimitError, refusal.stale_clock)
+    return Failure(error, kind is RateLimitError, refusal.stale_clock and status != 429)
 
 
 def _in_doubt(

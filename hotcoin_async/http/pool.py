@@ -57,6 +57,7 @@ class Pool:
         self._options: dict[str, Any] = {
             "allow_redirects": False,
             "raise_for_status": False,
+            "auto_decompress": True,
             # A timeout of its own tells "never connected" from "never answered".
             "timeout": aiohttp.ClientTimeout(total=None, connect=timeout / 2),
             "proxy": proxy,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
+from ..codec.decoding import Json
 from ..errors import (
     AuthenticationError,
     InsufficientFundsError,
@@ -43,6 +44,14 @@ _WORDING: list[tuple[str, Kind]] = [
     (r"insufficient|not enough|(余额|保证金|资金)不足", InsufficientFundsError),
     (r"order (does )?not (exist|found)|no such order|(订单|委单|委托)不存在", OrderNotFoundError),
 ]
+_says_success = re.compile(r"success|ok|(委托|取消|撤单|下单)?成功", re.I).fullmatch
+_is_blank = re.compile(rb'null|false|0|""|\[\s*\]|\{\s*\}').fullmatch
+
+
+def contradicts_itself(refusal: Refusal, data: Json, write: bool) -> bool:
+    """Whether it could be a success under a new code: it says so, or holds a write's result."""
+    has_result = write and refusal.kind is not RateLimitError and not _is_blank(bytes(data))
+    return has_result or bool(_says_success(refusal.message))
 
 
 def classify(code: int | None, message: str, known: Mapping[int, Kind]) -> Refusal:

@@ -23,7 +23,7 @@ from .credentials import Credentials
 from .limiter import Limit, RateLimiter, Turn, background_limit
 from .outcome import Failure
 from .pool import NoReply, Pool, Response
-from .refusals import Refusal
+from .refusals import Refusal, contradicts_itself
 
 T = TypeVar("T")
 log = logging.getLogger("hotcoin_async")
@@ -125,7 +125,8 @@ class Sender:
         try:
             if self._limiter is not None:
                 try:
-                    for limit in (background_limit.get(), self._api.limit(call)):
+                    own = self._api.limit(call) or self._limiter._imposed.get(call.path)
+                    for limit in (background_limit.get(), own):
                         if limit is not None:
                             turns.append(await self._turn(self._limiter, limit, call, deadline))
                 except RateLimitError as error:
@@ -167,7 +168,10 @@ class Sender:
             else:
                 self.clock.learn(reply.time_ms, sent_ms, received_ms)
             refusal = reply.refusal
-            if refusal is None and 200 <= response.status < 300:
+            if refusal is not None:
+                if contradicts_itself(refusal, reply.data, call.write):
+                    refusal.kind = None
+            elif 200 <= response.status < 300:
                 result = call.decode(reply)
                 if call is self._api.clock_call and isinstance(result, int):
                     self.clock.learn(result, sent_ms, received_ms)
@@ -185,7 +189,8 @@ class Sender:
     def _heed(self, call: Call[Any], error: HotcoinError) -> None:
         if isinstance(error, RateLimitError):
             log.warning("holding back for %.1f s: %s", error.retry_after, error)
-            if self._limiter is not None and (limit := self._api.limit(call)) is not None:
+            if self._limiter is not None:
+                limit = self._api.limit(call) or self._limiter._impose(call.path)
                 self._limiter._window(limit).pause(error.retry_after)
         elif isinstance(error, RejectedError) and call.signed and not self._api.dated_replies:
             self.clock.doubt(strongly=isinstance(error, AuthenticationError))

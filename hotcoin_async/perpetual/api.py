@@ -85,8 +85,7 @@ class PerpetualApi:
         if code is None and (message is None or envelope.id):
             return Reply(body)
         said = refusal(code, message or "")
-        # Code 0 is a success in two documented examples, so neither of these proves a refusal.
-        if code == 0 or said.message.lower() in ("success", "ok", "成功"):
+        if code == 0:  # a success in two documented examples, so it proves no refusal
             said.kind = None
         said.advice = self._advice
-        return Reply(NULL, None, said)
+        return Reply(envelope.id or data, None, said)

@@ -89,7 +89,7 @@ class SpotApi:
         at_the_door = code in _BAD_REQUESTS or said.kind in (AuthenticationError, RateLimitError)
         if call.path == BATCH and not at_the_door:
             said.kind = None  # the orders ahead of the refused one may stand
-        return Reply(NULL, envelope.time or envelope.timestamp, said)
+        return Reply(envelope.data, envelope.time or envelope.timestamp, said)
 
 
 @functools.lru_cache(maxsize=256)

@@ -222,10 +222,11 @@ class HotcoinSpot(Client[Market]):
         failed = item.errcode not in (None, "0", "200")
         if item.id is not None and not failed:
             return ticket.ref(item.id)
-        code = int(item.errcode) if failed and item.errcode and item.errcode.isdecimal() else None
+        errcode = self._keys.redact(item.errcode or "none", 20)
+        code = int(errcode) if failed and errcode.isdecimal() and len(errcode) < 20 else None
         message = self._keys.redact(item.errmsg or "")
         kind = refusal(code, message).kind
-        said = f"{message or 'no id and no reason'} (code {item.errcode})"
+        said = f"{message or 'no id and no reason'} (code {errcode})"
         if kind is None or item.id is not None or code is None:
             text = f"an order of a batch may have been placed: {said}"
             return UnknownOutcomeError(text, ref=ticket.ref(item.id))
@@ -316,6 +317,7 @@ class HotcoinSpot(Client[Market]):
         for first, last in _two_day_windows(span, self._rest.clock.now_ms()):
             params: dict[str, object] = {"symbol": symbol, "types": "0,1", "size": _PAGE}
             params |= {"startDate": str(first), "endDate": str(last), "direct": "next"}
+            cursors: set[str | None] = set()
             while page := await self._read("/v1/order/matchresults", read, params):
                 for fill in page:
                     if fill.id not in seen:
@@ -323,8 +325,9 @@ class HotcoinSpot(Client[Market]):
                         yield fill
                 if len(page) < _PAGE:
                     break
-                if page[-1].id == params.get("from"):
+                if page[-1].id in cursors:
                     raise DecodeError("GET /v1/order/matchresults repeats a page of fills")
+                cursors.add(page[-1].id)
                 params["from"] = page[-1].id
 
 
