@@ -1,0 +1,1 @@
+"""Speed, side by side with other clients: `python -m benchmarks.speed`."""
