@@ -2,14 +2,17 @@
 
 from decimal import Decimal
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from hotcoin_async import (
     Fill,
     HotcoinSpot,
     Market,
     Order,
+    OrderKind,
     OrderRef,
     OrderRequest,
     OrderStatus,
@@ -33,8 +36,8 @@ def started():
     return ledger, events
 
 
-def send(ledger, name, quantity, now):
-    request = OrderRequest(SYMBOL, "buy", quantity, price=100, client_id=name)
+def send(ledger, name, quantity, now, **terms):
+    request = OrderRequest(SYMBOL, "buy", quantity, **{"price": 100, "client_id": name} | terms)
     return ledger.sending(make_ticket(request, SYMBOL, HotcoinSpot._ABILITIES), now)
 
 
@@ -76,6 +79,8 @@ def lives(draw, name):
 def test_fills_add_up_and_state_never_moves_back(orders, data):
     ledger, events = started()
     sending = {last["id"]: send(ledger, last["id"], last["quantity"], 1) for last, _ in orders}
+    for placement in sending.values():
+        placement.unique = data.draw(st.booleans())
     steps = data.draw(st.permutations([step for _, steps in orders for step in steps]))
     for now, (how, state) in enumerate([*steps, *(("read", last) for last, _ in orders)], 2):
         name = state["id"]
@@ -138,3 +143,71 @@ def test_a_reused_client_id_does_not_claim_the_older_order():
     assert (placement.entry.order.id, placement.entry.order.status) == (None, "gone")
     ledger.read(older, 9, 9)
     assert placement.entry.order.id is None
+
+
+def test_a_row_without_its_client_id_is_claimed_once_a_lookup_names_it():
+    ledger, _ = started()
+    twins = {name: send(ledger, name, 3, 1) for name in "ab"}
+    for name, placement in twins.items():
+        placement.failed_at = 2
+        ledger.read(replace(row(totals(name, "open", 3, [])), client_id=None), 3, 3)
+    ledger.swept(SYMBOL, 3, 3)
+    for name, placement in twins.items():
+        ledger.read(row(totals(name, "open", 3, [])), 4, 4)
+        assert (placement.entry.order.id, placement.ambiguity) == (name, None)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [({"kind": "market", "price": None}, None), ({"kind": "ioc"}, OrderKind.POST_ONLY)],
+)
+def test_an_order_of_another_kind_is_not_claimed(ours, theirs):
+    ledger, _ = started()
+    placement = send(ledger, None, 3, 1, **ours)
+    placement.failed_at = 2
+    ledger.read(replace(row(totals("x", "open", 3, [])), client_id=None, kind=theirs), 3, 3)
+    ledger.swept(SYMBOL, 8, 8)
+    assert placement.entry is None
+    assert placement.ambiguity
+
+
+def test_a_row_whose_fills_are_unclear_still_reopens_a_gone_order():
+    ledger, _ = started()
+    entry = ledger.accepted(send(ledger, "a", 3, 0), OrderRef(SYMBOL, "a"), 0)
+    for now in (1, 6):
+        ledger.not_found(entry, now, now)
+    ledger.read(replace(row(totals("a", "cancelled", 3, [(1, 100)])), filled=None), 7, 7)
+    assert not entry.order.status.is_final
+
+
+@pytest.mark.parametrize(("trades", "answered"), [([(1, 100)], True), ([], False)])
+def test_one_miss_does_not_end_an_order_that_has_traded_or_whose_cancel_was_lost(trades, answered):
+    ledger, _ = started()
+    entry = ledger.accepted(send(ledger, "a", 3, 0), OrderRef(SYMBOL, "a"), 0)
+    ledger.pushed(OrderUpdate(**totals("a", "open", 3, trades)), 1)
+    ledger.cancelling(entry, 2, sent=True, answered=answered)
+    ledger.not_found(entry, 3, 3)
+    assert not entry.order.status.is_final
+    ledger.not_found(entry, 8, 8)
+    assert entry.order.status == "cancelled"
+
+
+def test_a_push_with_no_price_is_not_booked_at_the_limit():
+    ledger, events = started()
+    ledger.accepted(send(ledger, "a", 3, 0), OrderRef(SYMBOL, "a"), 0)
+    done = totals("a", "filled", 3, [(3, 90)])
+    ledger.pushed(OrderUpdate(**done | {"filled_value": None}), 1)
+    ledger.read(row(done), 2, 2)
+    assert [event.price for event in events if isinstance(event, Fill)] == [90]
+
+
+def test_an_order_that_stays_missing_is_asked_about_ever_less():
+    ledger, _ = started()
+    entry = ledger.accepted(send(ledger, "a", 3, 0), OrderRef(SYMBOL, "a"), 0)
+    entry.order, lookups = replace(entry.order, conditional=True), 0
+    for now in range(1, 3600):
+        if entry.is_worth_a_lookup(now, ledger.grace):
+            entry.looked_up_at, lookups = now, lookups + 1
+            ledger.not_found(entry, now, now)
+    assert not entry.order.status.is_final
+    assert lookups < 20

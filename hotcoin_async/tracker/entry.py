@@ -29,6 +29,7 @@ class Entry:
     heard_at: float  # of the last report that could be used
     ours: bool = False  # the result of one of our placements
     silent: bool = False  # it was over before we started
+    has_past: bool = False  # it had fills that we never delivered
     seen: bool = False  # an id alone does not prove that an order exists
     listed_at: float = -math.inf  # when the last REST call that showed it was made
     looked_up_at: float = -math.inf
@@ -36,7 +37,8 @@ class Entry:
     overdue_since: float | None = None
     missing_since: float | None = None
     cancel_wanted: bool = False
-    cancel_sent: bool = False
+    cancel_sent: bool = False  # one may have taken effect
+    cancel_answered: bool = False  # the exchange took one, or said that it has no such order
     finished_at: float | None = None
     inferred: bool = False  # its final status is our conclusion, which evidence can overturn
     _value: Decimal = ZERO  # of all that is filled; an estimate if the order has none
@@ -46,28 +48,28 @@ class Entry:
         """Take these totals as the past, so that they give no Fill."""
         self.absorb(report, None)
         self._booked_fee = self.order.fee or ZERO
+        self.has_past = report.filled != 0
 
     def absorb(self, report: Report, asked_at: float | None) -> tuple[bool, Fill | None]:
         """Merge a push, or a reading asked for at `asked_at`. Says if it could be used."""
         before = self.order
         self._learn_terms(report)
         known, filled = before.filled or ZERO, self.filled_in(report)
-        if filled is None:
-            return False, None
-        fill = None
-        if filled > known and not before.conditional:
+        usable, fill = filled is not None, None
+        if filled is not None and filled > known and not before.conditional:
             fill = self._book(report, filled)
-            if fill is None:
-                return False, None
+            usable = fill is not None
         elif filled == known:
             self._refine_totals(report)
         # A push may have been held up, so it takes more than one to reopen an order.
         newer = asked_at is not None and asked_at > (self.finished_at or 0)
-        if self.inferred and (newer or fill or before.id is None or report.status.is_final):
+        ended = usable and report.status.is_final
+        if self.inferred and (newer or fill or ended or before.id is None):
             self.inferred, self.finished_at = False, None
             self.order = replace(self.order, status=OrderStatus.UNKNOWN)
-        self._advance(report.status)
-        return True, fill
+        if usable:
+            self._advance(report.status)
+        return usable, fill
 
     def filled_in(self, report: Report) -> Decimal | None:
         """The report's filled quantity, or ours if its value shows that nothing has changed."""
@@ -78,23 +80,37 @@ class Entry:
             return self.order.filled
         return self.order.filled if same and self.order.filled else None
 
+    def is_fleeting(self) -> bool:
+        return self.order.kind in _NEVER_REST and not self.order.conditional
+
     def expects_news(self) -> bool:
-        order = self.order
-        fleeting = order.kind in _NEVER_REST and not order.conditional
-        return not self.seen or self.cancel_wanted or fleeting
+        return not self.seen or self.cancel_wanted or self.is_fleeting()
+
+    def awaits_a_lookup(self) -> bool:
+        """Whether no lookup has had its say since the order dropped out of the lists."""
+        unasked = self.looked_up_at < max(self.known_at, self.listed_at)
+        return unasked or self.missing_since is not None
+
+    def is_worth_a_lookup(self, now: float, grace: float) -> bool:
+        """An order that stays missing with no verdict is asked about half as often each time."""
+        if self.missing_since is None or (self.overdue_since or 0) > self.looked_up_at:
+            return True
+        missing_for = self.looked_up_at - self.missing_since
+        return missing_for < grace or now - self.looked_up_at >= missing_for
 
     def verdict(self, asked_at: float, grace: float) -> OrderStatus | None:
         """How the order ended, given that a lookup made at `asked_at` did not find it."""
         if self.missing_since is None:
             self.missing_since = asked_at
-        listed = self.listed_at > -math.inf
-        if self.cancel_sent or self.order.kind in (OrderKind.IOC, OrderKind.FOK):
-            # A new order may not be visible yet.
-            settled = listed or asked_at - self.known_at >= grace / 5
-            return OrderStatus.CANCELLED if settled else None
-        if self.order.conditional and self.seen and not listed:
+        order, listed = self.order, self.listed_at > -math.inf
+        if order.conditional and not (listed or self.cancel_answered):
             return None  # lookups may simply not cover conditional orders
-        return OrderStatus.GONE if asked_at - self.missing_since >= grace else None
+        expires = order.kind in (OrderKind.IOC, OrderKind.FOK)
+        status = OrderStatus.CANCELLED if expires or self.cancel_sent else OrderStatus.GONE
+        # A new order may not be visible yet, and one that has traded is never erased.
+        aged = (expires or self.cancel_answered) and asked_at - self.known_at >= grace / 5
+        erased = status is OrderStatus.CANCELLED and not order.filled and (listed or aged)
+        return status if erased or asked_at - self.missing_since >= grace else None
 
     def _learn_terms(self, report: Report) -> None:
         learned: dict[str, Any] = {
@@ -127,7 +143,8 @@ class Entry:
 
     def _book(self, report: Report, filled: Decimal) -> Fill | None:
         order, market = self.order, self.market
-        average = report.average_price or order.price
+        # The limit price is only a guess, so a push that has no better waits for a reading.
+        average = report.average_price or (order.price if isinstance(report, Order) else None)
         total = report.filled_value or (average and market.to_value(filled, average))
         if not total:
             return None

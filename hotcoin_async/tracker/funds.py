@@ -23,9 +23,15 @@ class Funds:
         self._lag = lag
         self._fills_move_totals = fills_move_totals
         self._before: dict[str, Balance] | None = None  # a reading from before all pending fills
+        self._unexplained_until = -math.inf
 
     def filled(self, fill: Fill, market: Market, now: float) -> None:
         self.pending[fill.id] = now, market, fill
+        self.stirred_at = now
+
+    def filled_unseen(self, now: float) -> None:
+        """Fills that we know nothing of may yet move the totals, and pass for ours."""
+        self._unexplained_until, self._before = now + self._lag, None
         self.stirred_at = now
 
     def may_be_trailing(self) -> bool:
@@ -40,7 +46,8 @@ class Funds:
             self.pending, self._before = recent, None
 
     def settle(self) -> None:
-        self.pending, self._before = {}, self.balances
+        self.pending = {}
+        self._before = self.balances if self.read_at >= self._unexplained_until else None
 
     def add_up(self) -> bool:
         """Whether the totals have moved by just what the pending fills amount to."""

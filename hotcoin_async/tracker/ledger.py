@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from ..client.orders import Abilities, Ticket
 from ..models import Fill, Market, Order, OrderKind, OrderRef, OrderStatus, OrderUpdate
 from .entry import Entry, Report
-from .placement import CLOCK_SLACK_MS, Placement, unfilled
+from .placement import CLOCK_SLACK_MS, Placement, could_be, unfilled
 
 _WATCH_GRACES = 6  # how long, in grace periods, something unexplained may still turn up
 
@@ -26,6 +26,7 @@ class Page:
     # An unknown order from before this is old: its fills were ours to miss, or are forgotten.
     horizon_ms: int
     started: bool = False
+    has_past: bool = False  # something may have been filled just before we started
     active: dict[Entry, None] = field(default_factory=dict)
     finished: deque[tuple[float, Entry]] = field(default_factory=deque)
     placements: list[Placement] = field(default_factory=list)
@@ -46,11 +47,11 @@ class Ledger:
         epoch_ms: int,
         now: float,
     ) -> None:
-        self.epoch_ms = epoch_ms
+        self.grace = grace
+        self._epoch_ms = epoch_ms
         self.pages = {m.symbol: Page(m, self._ms(now) - CLOCK_SLACK_MS) for m in markets}
         self._venue = venue
         self._emit = emit
-        self._grace = grace
         self._remember = remember
         self._by_id: dict[str | None, Entry] = {}
         self._by_client_id: dict[str | None, Entry] = {}
@@ -63,8 +64,16 @@ class Ledger:
     def latest_stray(self) -> float:
         return next(reversed(self._strays.values()))[0] if self._strays else -math.inf
 
+    def set_clock(self, epoch_ms: int) -> None:
+        """An order on its way may be dated by the old clock or the new."""
+        self._epoch_ms = epoch_ms
+        for page in self.pages.values():
+            for placement in page.placements:
+                placement.sent_ms = min(placement.sent_ms, self._ms(placement.sent_at))
+
     def sending(self, ticket: Ticket, now: float) -> Placement:
-        placement = Placement(unfilled(ticket, ticket.symbol), self._ms(now))
+        unique = ticket.request.client_id is None
+        placement = Placement(unfilled(ticket, ticket.symbol), now, self._ms(now), unique)
         self.pages[ticket.symbol].placements.append(placement)
         return placement
 
@@ -84,9 +93,10 @@ class Ledger:
         self._apply_stray(entry, now)
         return entry
 
-    def cancelling(self, entry: Entry, now: float, *, sent: bool) -> None:
+    def cancelling(self, entry: Entry, now: float, *, sent: bool, answered: bool) -> None:
         entry.cancel_wanted, entry.overdue_since = True, now
         entry.cancel_sent |= sent
+        entry.cancel_answered |= answered
 
     def pushed(self, update: OrderUpdate, now: float) -> None:
         if entry := self._by_id.get(update.id):
@@ -102,10 +112,16 @@ class Ledger:
         self._strays[update.id] = now, max(held, update, key=_progress)
 
     def read(self, order: Order, asked_at: float, now: float) -> None:
+        page = self._page(order)
+        page.has_past |= not page.started and (order.filled != 0 or order.status.is_final)
         if entry := self._by_id.get(order.id):
             self._apply(entry, order, asked_at, now)
+            # It may have been adopted from a row that left out the client id.
+            placement = None if entry.ours else self._named_by(order)
+            if placement and placement.sent_at <= entry.known_at:
+                self._claim(placement, entry)
         elif not self._adopt_as_ours(order, asked_at, now) and not self.is_bygone(order):
-            self._adopt(self._page(order), order, asked_at, now)
+            self._adopt(page, order, asked_at, now)
 
     def is_bygone(self, order: Order) -> bool:
         return order.id not in self._by_id and order.status.is_final and self._is_old(order)
@@ -122,7 +138,7 @@ class Ledger:
     def not_found(self, entry: Entry, asked_at: float, now: float) -> None:
         if entry.finished_at is None:
             entry.overdue_since = entry.overdue_since or now
-            if status := entry.verdict(asked_at, self._grace):
+            if status := entry.verdict(asked_at, self.grace):
                 self._conclude(entry, status, now)
 
     def swept(self, symbol: str, asked_at: float, now: float) -> None:
@@ -133,23 +149,28 @@ class Ledger:
             if placement.failed_at is None or placement.failed_at > asked_at:
                 continue
             if not placement.is_settled:
-                self._judge(page, placement, asked_at - placement.failed_at >= self._grace, now)
-            elif now - placement.failed_at > _WATCH_GRACES * self._grace:
+                self._judge(page, placement, asked_at - placement.failed_at, now)
+            elif now - placement.failed_at > _WATCH_GRACES * self.grace:
                 page.placements.remove(placement)
         self._forget(page, asked_at)
 
-    def _judge(self, page: Page, placement: Placement, grace_over: bool, now: float) -> None:
+    def _judge(self, page: Page, placement: Placement, waited: float, now: float) -> None:
+        grace_over = waited >= self.grace
+        if placement.order.client_id is not None and (placement.unchecked or not grace_over):
+            if waited > _WATCH_GRACES * self.grace:
+                placement.ambiguity = "it could not be looked up"
+            return  # it may yet be found by name, which beats any lookalike
         candidates, rivals = placement.candidates(), placement.rivals(page.placements)
         if any(rival.failed_at is None for rival in rivals):
             return  # its reply will say which order is its own
-        if len(candidates) == 1 and not rivals:
+        if len(candidates) == 1 and not rivals and placement.is_borne_out_by(candidates[0].order):
             self._claim(placement, candidates[0])
         elif candidates:
             ids = ", ".join(str(entry.order.id) for entry in candidates)
             placement.ambiguity = f"it cannot be told from others with the same terms ({ids})"
         elif grace_over and placement.order.client_id is None:
             placement.ambiguity = "no order with its terms has appeared so far"
-            page.watch_until = now + _WATCH_GRACES * self._grace
+            page.watch_until = now + _WATCH_GRACES * self.grace
         elif grace_over:
             entry = self._open(placement.order, now)
             self._claim(placement, entry)
@@ -160,13 +181,14 @@ class Ledger:
         """Recognise an order by its client id, even one that we had given up on."""
         if report.client_id is None:
             return False
-        waiting = (p for page in self.pages.values() for p in page.placements)
         entry = self._by_client_id.get(report.client_id)
-        if placement := next((p for p in waiting if p.is_named_by(report)), None):
+        if placement := self._named_by(report):
             entry = self._open(replace(placement.order, id=report.id), now)
             self._claim(placement, entry)
             self._apply(entry, report, asked_at, now, announce=True)
-        elif entry and entry.order.id is None and not self._is_old(report, entry.market):
+        elif entry and entry.order.id is None and could_be(entry.order, report):
+            if self._is_old(report):
+                return False
             self._by_id[report.id] = entry
             self._apply(entry, report, asked_at, now)
         else:
@@ -174,9 +196,13 @@ class Ledger:
         self._apply_stray(entry, now)
         return True
 
+    def _named_by(self, report: Report) -> Placement | None:
+        waiting = (p for page in self.pages.values() for p in page.placements)
+        return next((p for p in waiting if p.is_named_by(report)), None)
+
     def _adopt(self, page: Page, report: Report, asked_at: float | None, now: float) -> None:
         entry = self._open(unfilled(report, page.market.symbol), now)
-        if not page.started or self._is_old(report, page.market):
+        if not page.started or self._is_old(report):
             entry.silent = report.status.is_final
             entry.start_from(report)
             if entry.silent:
@@ -230,7 +256,7 @@ class Ledger:
         doubtful = not usable or entry.missing_since is not None or entry.expects_news()
         entry.overdue_since = (entry.overdue_since or now) if doubtful else None
         if entry.inferred:
-            page.watch_until = max(page.watch_until, now + self._grace)
+            page.watch_until = max(page.watch_until, now + self.grace)
         if not entry.order.status.is_final:
             page.active[entry] = None
         elif entry.finished_at is None:
@@ -243,7 +269,7 @@ class Ledger:
     def _conclude(self, entry: Entry, status: OrderStatus, now: float) -> None:
         entry.order, entry.inferred = replace(entry.order, status=status), True
         if entry.listed_at == -math.inf:
-            self._page(entry.order).watch_until = now + _WATCH_GRACES * self._grace
+            self._page(entry.order).watch_until = now + _WATCH_GRACES * self.grace
         self._finish(entry, now)
         self._emit(entry.order)
 
@@ -252,6 +278,9 @@ class Ledger:
         entry.finished_at = now
         page.active.pop(entry, None)
         page.finished.append((now, entry))
+        if entry.order.status is OrderStatus.TRIGGERED and not entry.silent:
+            # The order that it fired has an id of its own, and its pushes may be lost.
+            page.watch_until = max(page.watch_until, now + self.grace)
 
     def _forget(self, page: Page, swept_at: float) -> None:
         # The horizon must stay behind the sweep, or it would hide an order that is yet unread.
@@ -267,20 +296,19 @@ class Ledger:
             for index, key in ((self._by_id, order.id), (self._by_client_id, order.client_id)):
                 if index.get(key) is entry:
                     del index[key]
-        oldest = swept_at - _WATCH_GRACES * self._grace
+        oldest = swept_at - _WATCH_GRACES * self.grace
         self._strays = {key: stray for key, stray in self._strays.items() if stray[0] > oldest}
 
-    def _is_old(self, report: Report, market: Market | None = None) -> bool:
-        page = self.pages[market.symbol if market else report.symbol or ""]
+    def _is_old(self, report: Report) -> bool:
         if report.created_ms is None:
             return isinstance(report, Order) and report.status.is_final
-        return report.created_ms < page.horizon_ms
+        return report.created_ms < self._page(report).horizon_ms
 
-    def _page(self, order: Order) -> Page:
+    def _page(self, order: Report) -> Page:
         return self.pages[order.symbol or ""]
 
     def _ms(self, moment: float) -> int:
-        return self.epoch_ms + round(moment * 1000)
+        return self._epoch_ms + round(moment * 1000)
 
 
 def _progress(update: OrderUpdate) -> tuple[object, ...]:

@@ -38,13 +38,21 @@ def unfilled(source: Ticket | Report, symbol: str) -> Order:
     )
 
 
+def could_be(own: Order, report: Report) -> bool:
+    """A caller may use one client id on several markets, and a spot push names no market."""
+    return report.symbol == own.symbol and report.side in (own.side, Side.UNKNOWN)
+
+
 @dataclass(eq=False, slots=True)
 class Placement:
     order: Order
+    sent_at: float
     sent_ms: int
+    unique: bool  # its client id was made for it, so that is proof by itself
     failed_at: float | None = None  # when its outcome became unknown
     lookalikes: list[Entry] = field(default_factory=list)  # first seen since it was sent
     entry: Entry | None = None
+    unchecked: bool = False  # the last lookup by its client id failed
     ambiguity: str | None = None  # why it will stay unresolved
 
     @property
@@ -53,19 +61,33 @@ class Placement:
 
     def is_named_by(self, report: Report) -> bool:
         named = report.client_id is not None and report.client_id == self.order.client_id
-        return named and self._is_recent(report)
+        return named and (self.unique or (could_be(self.order, report) and self._is_recent(report)))
+
+    def may_be_on_its_market(self, found: Order) -> bool:
+        """A lookup by client id covers every market, and may not say which it is."""
+        own = self.order
+        if self.unique or found.symbol is not None:
+            return self.unique or found.symbol == own.symbol
+        return own.price in (None, found.price) and own.quantity in (None, found.quantity)
 
     def looks_like(self, other: Order) -> bool:
         own, at_market = self.order, self.order.kind is OrderKind.MARKET
+        # A row may leave out the flag that made a limit order post-only or IOC.
+        vague = (None,) if at_market else (None, OrderKind.UNKNOWN, OrderKind.LIMIT)
         return (
             other.client_id is None
             and self._is_recent(other)
-            and (own.side, own.close, own.trigger_price)
-            == (other.side, other.close, other.trigger_price)
-            and own.quantity in (None, other.quantity)
-            and (other.kind is OrderKind.MARKET if at_market and other.kind else True)
+            and (own.side, own.close, own.conditional, own.trigger_price)
+            == (other.side, other.close, other.conditional, other.trigger_price)
+            and (own.quantity is None or other.quantity in (None, own.quantity))
+            and other.kind in (own.kind, *vague)
             and (at_market or own.price == other.price)
         )
+
+    def is_borne_out_by(self, other: Order) -> bool:
+        """Spot rows name no kind, so any limit order looks like a market order of its size."""
+        at_market = self.order.kind is OrderKind.MARKET
+        return not at_market or other.kind is not None or other.price is None
 
     def candidates(self) -> list[Entry]:
         return [entry for entry in self.lookalikes if not entry.ours]

@@ -11,7 +11,14 @@ from typing import Any
 from msgspec.structs import replace
 
 from ..client import Client
-from ..errors import ClosedError, HotcoinError, OrderNotFoundError
+from ..errors import (
+    AuthenticationError,
+    ClosedError,
+    HotcoinError,
+    OrderNotFoundError,
+    RateLimitError,
+    RejectedError,
+)
 from ..models import Order, OrderRef
 from ..models.numbers import EXACT, ZERO, average
 from .entry import Entry
@@ -22,6 +29,11 @@ log = logging.getLogger("hotcoin_async")
 _LOOKUPS_WORTH_A_LIST = 3
 _LOOKUPS_PER_CHECK = 32
 _OLD_ROWS_THAT_END_A_SWEEP = 10
+
+
+def epoch_ms(client: Client[Any]) -> int:
+    """The exchange's time at monotonic zero."""
+    return client._rest.clock.now_ms() - round(monotonic() * 1000)
 
 
 class Poller:
@@ -71,35 +83,47 @@ class Poller:
         return self.trouble is None
 
     async def check(self, *, sweep: bool) -> None:
-        """One failing call does not keep the others from being made; the first error is raised."""
+        """One troublesome order does not hold up the others; the first error is raised."""
         async with self._one_at_a_time:
             asked_at = self._checked_at = monotonic()
             errors: list[HotcoinError] = []
-            for order in await self._client.open_orders(self._symbol):
+            orders = await self._client.open_orders(self._symbol)
+            self._ledger.set_clock(epoch_ms(self._client))
+            for order in orders:
                 await self._read(order, asked_at, errors)
-            sweep = sweep or len(self._unlisted(asked_at)) > _LOOKUPS_WORTH_A_LIST
-            if sweep:
-                await self._read_history(errors)
+            if sweep or len(self._unlisted(asked_at)) > _LOOKUPS_WORTH_A_LIST:
+                complete = await self._read_history(errors)
                 await self._look_up_placements(asked_at, errors)
-            if sweep and not errors:
-                self._swept_at = asked_at
-                self._ledger.swept(self._symbol, asked_at, monotonic())
-            for entry in self._unlisted(asked_at)[:_LOOKUPS_PER_CHECK]:
+                if complete:
+                    self._swept_at = asked_at
+                    self._ledger.swept(self._symbol, asked_at, monotonic())
+            unlisted = self._unlisted(asked_at)
+            for entry in unlisted[:_LOOKUPS_PER_CHECK]:
                 await self._look_up(entry, errors)
             if errors:
                 raise errors[0]
+            for entry in unlisted[_LOOKUPS_PER_CHECK:]:
+                if entry.awaits_a_lookup():  # our own backlog is not the exchange's silence
+                    entry.heard_at = monotonic()
 
     async def take_in(self, order: Order, asked_at: float) -> None:
         order = replace(order, symbol=self._symbol)
-        if self._ledger.needs_its_fills(order):
-            fills = await self._client.order_fills(order)
-            filled = reduce(EXACT.add, (fill.quantity for fill in fills), ZERO)
-            value = reduce(EXACT.add, (EXACT.multiply(f.quantity, f.price) for f in fills), ZERO)
-            # The row's own value shows whether the list of fills has caught up with it.
-            if fills and EXACT.multiply(value, 1_000_001) >= (order.filled_value or 0) * 1_000_000:
-                price = average(value, filled)
-                order = replace(order, filled=filled, filled_value=value, average_price=price)
-        self._ledger.read(order, asked_at, monotonic())
+        try:
+            if self._ledger.needs_its_fills(order):
+                order = await self._with_its_fills(order)
+        finally:  # even without its fills, the row shows that the order exists
+            self._ledger.read(order, asked_at, monotonic())
+
+    async def _with_its_fills(self, order: Order) -> Order:
+        fills = await self._client.order_fills(order)
+        filled = reduce(EXACT.add, (fill.quantity for fill in fills), ZERO)
+        value = reduce(EXACT.add, (EXACT.multiply(f.quantity, f.price) for f in fills), ZERO)
+        # The row's own value shows whether the list of fills has caught up with it.
+        if not fills or EXACT.multiply(value, 1_000_001) < (order.filled_value or 0) * 1_000_000:
+            return order
+        return replace(
+            order, filled=filled, filled_value=value, average_price=average(value, filled)
+        )
 
     def _sweep_is_due(self, now: float) -> bool:
         page, idle = self._page, now - self._swept_at
@@ -126,7 +150,12 @@ class Poller:
         )
 
     def _unlisted(self, asked_at: float) -> list[Entry]:
-        found = [e for e in self._page.active if max(e.known_at, e.listed_at) < asked_at]
+        found = [
+            entry
+            for entry in self._page.active
+            if max(entry.known_at, entry.listed_at) < asked_at
+            and entry.is_worth_a_lookup(asked_at, self._ledger.grace)
+        ]
         return sorted(found, key=lambda entry: entry.looked_up_at)
 
     async def _read(self, order: Order, asked_at: float, errors: list[HotcoinError]) -> None:
@@ -135,7 +164,7 @@ class Poller:
         except HotcoinError as error:
             errors.append(error)
 
-    async def _read_history(self, errors: list[HotcoinError]) -> None:
+    async def _read_history(self, errors: list[HotcoinError]) -> bool:
         asked_at, old, fresh = monotonic(), 0, []
         try:
             async for order in self._client.order_history(self._symbol):
@@ -147,21 +176,30 @@ class Poller:
                     break
         except HotcoinError as error:
             errors.append(error)
-        for entry in () if errors else fresh:  # after a failure, the next sweep must go as deep
+            return False  # the next sweep must go as deep
+        for entry in fresh:
             entry.in_history = True
+        return True
 
     async def _look_up_placements(self, asked_at: float, errors: list[HotcoinError]) -> None:
+        """The lists usually find them, so this is the last word before a verdict."""
         for placement in list(self._page.placements):
             client_id = placement.order.client_id
             if client_id is None or placement.failed_at is None or placement.is_settled:
                 continue
-            try:
-                order = await self._client.order(OrderRef(self._symbol, client_id=client_id))
-                await self.take_in(order, asked_at)
-            except OrderNotFoundError:
-                pass
+            if asked_at - placement.failed_at < self._ledger.grace and not placement.candidates():
+                continue
+            placement.unchecked = False
+            try:  # given a symbol, the client would read both lists again for each
+                order = await self._client.order(OrderRef(client_id=client_id))
             except HotcoinError as error:
-                errors.append(error)
+                unheard = isinstance(error, (AuthenticationError, RateLimitError))
+                if unheard or not isinstance(error, RejectedError):
+                    placement.unchecked = True
+                    errors.append(error)
+            else:
+                if placement.may_be_on_its_market(order):
+                    await self._read(order, asked_at, errors)
 
     async def _look_up(self, entry: Entry, errors: list[HotcoinError]) -> None:
         if entry.finished_at is not None:

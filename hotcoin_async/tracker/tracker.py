@@ -15,6 +15,7 @@ from ..errors import (
     ClosedError,
     HotcoinError,
     InvalidRequestError,
+    OrderNotFoundError,
     RateLimitError,
     RejectedError,
     UnavailableError,
@@ -180,32 +181,60 @@ class OrderTracker:
     async def balances_after(self, fill: Fill | Order) -> dict[str, Balance]:
         """Wait for balances that include this Fill, or all that this Order has filled so far.
 
-        That is a reading whose totals moved by just those fills, or else the first one taken
-        `balance_lag` after them. Raises UnavailableError if none can be had. Safe to cancel.
+        An order that is not final is first read afresh, and a market, IOC or FOK one awaited.
+        Then it takes a reading whose totals moved by just those fills, or else the first one
+        taken `balance_lag` after them. Raises UnavailableError if none can be had. Safe to cancel.
         """
-        watch = self._watch
-        watch.ledger()
-        order_id = fill.order_id if isinstance(fill, Fill) else fill.id
-        ids = [
-            key for key, (_, _, each) in watch.funds.pending.items() if each.order_id == order_id
-        ]
-        deadline = monotonic() + self._times["lag"] + self._patience
+        watch, funds, lag = self._watch, self._watch.funds, self._times["lag"]
+        if isinstance(fill, Fill):
+            entry = watch.ledger().find(OrderRef(id=fill.order_id))
+            delivered = (fill.id or "").startswith(f"{fill.order_id}:")
+        else:
+            entry, delivered = watch.ledger().find(fill), False
+        if entry is not None and not delivered:
+            await self._catch_up(entry)
+        # Where the fills are not ours to add up, only time tells.
+        if entry is None or entry.order.status is OrderStatus.TRIGGERED:
+            not_before = monotonic() + lag
+        else:
+            not_before = entry.known_at + lag if entry.has_past else -math.inf
+        order_id = entry and entry.order.id
+        ids = [key for key, (_, _, each) in funds.pending.items() if each.order_id == order_id]
+
+        def included() -> bool:
+            return funds.read_at >= not_before and funds.pending.keys().isdisjoint(ids)
+
         watch.balance_waiters += 1
         try:
-            if not await self._until(lambda: watch.funds.pending.keys().isdisjoint(ids), deadline):
+            if not await self._until(included, monotonic() + lag + self._patience):
                 raise UnavailableError("the balances could not be read after the fill")
         finally:
             watch.balance_waiters -= 1
         return self.balances
 
+    async def _catch_up(self, entry: Entry) -> None:
+        """Wait until every fill that the order has had so far is known."""
+        now = monotonic()
+        entry.overdue_since = entry.overdue_since or now
+
+        def caught_up() -> bool:
+            fresh = min(entry.listed_at, entry.heard_at) > now and not entry.is_fleeting()
+            return fresh or entry.finished_at is not None
+
+        if not await self._until(caught_up, now + self._patience):
+            raise UnavailableError(f"no word of order {entry.order.id}{self._trouble(entry.order)}")
+
     async def _cancel_once(self, entry: Entry, deadline: float) -> str:
         """Send one cancel, and wait for the end or a reason to send another. Gives any refusal."""
         ledger, poll = self._watch.ledger(), self._times["poll"]
-        sent, refusal = True, ""
+        sent, answered, refusal, pause = True, False, "", 0.0
         try:
             await self._client.cancel_order(entry.order)
         except UnknownOutcomeError:
-            pause = 0.0
+            pass
+        except asyncio.CancelledError:
+            ledger.cancelling(entry, monotonic(), sent=True, answered=False)
+            raise
         except AuthenticationError:
             raise
         except (RateLimitError, UnavailableError) as error:  # it never reached the book
@@ -215,10 +244,10 @@ class OrderTracker:
             )
             return f": {error}"
         except RejectedError as error:
-            sent, refusal, pause = False, f": {error}", 0.0
+            sent, answered, refusal = False, isinstance(error, OrderNotFoundError), f": {error}"
         else:
-            pause = poll  # the exchange only queues a cancel
-        ledger.cancelling(entry, monotonic(), sent=sent)
+            answered, pause = True, poll  # the exchange only queues a cancel
+        ledger.cancelling(entry, monotonic(), sent=sent, answered=answered)
         after = monotonic() + pause
 
         def ended_or_still_open() -> bool:

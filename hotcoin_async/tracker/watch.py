@@ -15,7 +15,7 @@ from ..models import Balance, Fill, Gap, Order, OrderUpdate, Resumed, Topic
 from ..stream import Subscription
 from .funds import Funds
 from .ledger import Ledger, Page
-from .poller import Poller
+from .poller import Poller, epoch_ms
 
 log = logging.getLogger("hotcoin_async")
 
@@ -94,15 +94,17 @@ class Watch:
             self._on_event,
             grace=self._grace,
             remember=self._remember,
-            epoch_ms=self._epoch_ms(),
+            epoch_ms=epoch_ms(client),
             now=monotonic(),
         )
         for symbol in ledger.pages:
             self._pollers[symbol] = Poller(client, ledger, symbol, self._beat, self._wake)
             await self._pollers[symbol].check(sweep=True)
+        if any(page.has_past for page in ledger.pages.values()):
+            self.funds.filled_unseen(monotonic())
         await self._read_balances()
         loops = [poller.run() for poller in self._pollers.values()]
-        loops += self._sweep_in_turn(ledger), self._follow_balances(), self._feed.wait_closed()
+        loops += self._sweep_in_turn(), self._follow_balances(), self._feed.wait_closed()
         for loop in loops:
             self._spawn(loop)
 
@@ -127,9 +129,6 @@ class Watch:
             task.cancel()
         self._wake()
 
-    def _epoch_ms(self) -> int:
-        return self._client._rest.clock.now_ms() - round(monotonic() * 1000)
-
     def _on_push(self, event: OrderUpdate | Balance | Gap | Resumed) -> None:
         now = monotonic()
         if self._ledger is None or self._ending is not None:
@@ -148,11 +147,10 @@ class Watch:
             self.funds.filled(event, self._ledger.pages[event.symbol].market, monotonic())
         self._emit(event)
 
-    async def _sweep_in_turn(self, ledger: Ledger) -> None:
+    async def _sweep_in_turn(self) -> None:
         """Finds the orders placed elsewhere of which no push came."""
         for poller in itertools.cycle(self._pollers.values()):
             await asyncio.sleep(_BEATS_BETWEEN_SWEEPS * self._beat)
-            ledger.epoch_ms = self._epoch_ms()
             poller.sweep_wanted_at = monotonic()
 
     async def _follow_balances(self) -> None:
@@ -178,10 +176,11 @@ class Watch:
             self._wake()
 
     def _beats_between_balances(self) -> float:
+        spot = self._client._ABILITIES.spot_balances
         if self.balance_waiters:
-            return 1 / 8 if self._client._ABILITIES.spot_balances else 1 / 2
+            return 1 / 8 if spot else 1 / 2
         if self.funds.stirred_at > self.funds.read_at:
-            return 1 / 2
+            return 1 / 2 if spot else 1  # an open position stirs them without end
         return 1 if self.funds.may_be_trailing() else _BEATS_BETWEEN_IDLE_BALANCES
 
     async def _read_balances(self) -> None:
@@ -189,9 +188,9 @@ class Watch:
         self.funds.read(await self._client.balances(), asked_at)
 
     async def _no_fill_is_unknown(self) -> bool:
-        """An earlier fill whose push was lost could be what moved the totals."""
+        """An earlier fill whose push was lost, of any order, could be what moved the totals."""
         pending = list(self.funds.pending.values())
         for symbol in {fill.symbol for _, _, fill in pending}:
-            if not await self._pollers[symbol].try_check(sweep=False):
+            if not await self._pollers[symbol].try_check(sweep=True):
                 return False
         return len(self.funds.pending) == len(pending)
