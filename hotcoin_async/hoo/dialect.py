@@ -58,6 +58,7 @@ class _Quick(Sides, kw_only=True, gc=False):
 
 class _Control(Struct):
     topic: Code = None
+    symbol: Code = None
     op: Code = None
     code: MaybeInteger = None
     code_num: MaybeInteger = None
@@ -114,6 +115,8 @@ class HooDialect:
 
     def control(self, data: bytes) -> Answer | None:
         frame = _control(data)
+        if frame.symbol and frame.op is None and frame.code is None:
+            raise ValueError("a push has no `topic`")
         # Answers are matched in order, so a stray frame taken for one would hide a refusal.
         is_answer = frame.code is not None or frame.op in ("apilogin", "sub")
         if not is_answer or "hb" in (frame.topic, frame.op):

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, overload
 
 import msgspec
 
+from ..errors import DecodeError
+
 
 class Level(NamedTuple):
     """One price of a book and the quantity offered at it."""
@@ -51,7 +53,10 @@ class LazyLevels(Sequence[Level]):
 
     def _undecoded(self) -> list[msgspec.Raw]:
         if self._rows is None:
-            self._rows = _split(self._json)
+            try:
+                self._rows = _split(self._json)
+            except (msgspec.MsgspecError, RecursionError) as error:
+                raise DecodeError(f"a side of a streamed book is corrupt: {error}") from None
         return self._rows
 
     @overload

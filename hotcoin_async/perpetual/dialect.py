@@ -19,7 +19,6 @@ from ..codec.decoding import (
     PlainMillis,
     decode,
     decode_one_or_many,
-    decode_rows,
     from_percent,
 )
 from ..errors import InvalidRequestError, RejectedError
@@ -279,7 +278,8 @@ def _funding(frame: _Frame, data: bytes, received_ns: int) -> list[Funding]:
     if frame.type == "fund_rate":
         rows = [decode(frame.data, _FundingRow)]
     else:  # many of its rows are of delisted contracts
-        rows = [r for r in decode_rows(frame.data, _FundingRow) if r.listing_state in (None, "2")]
+        every = decode(frame.data, list[_FundingRow])
+        rows = [row for row in every if row.listing_state in (None, "2")]
     return [
         Funding(
             symbol=row.code.lower(),

@@ -157,6 +157,8 @@ class SpotDialect:
         if frame.ch == "signin" or frame.code == 106:
             return Answer("login", None, said)
         if frame.ch is not None:
+            if frame.code is None and frame.status is None:  # so it is no acknowledgement
+                raise ValueError("a push has no `data`")
             return Answer("subscribe", frame.ch, said)
         return Answer(None, None, said) if said else None
 

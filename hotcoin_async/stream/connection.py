@@ -86,7 +86,7 @@ class Connection:
 
     def _consider_giving_up(self, session: Session, closes_in_login: int) -> None:
         error: HotcoinError = UnavailableError(f"cannot subscribe: {session.ending}")
-        if closes_in_login:
+        if closes_in_login >= _ATTEMPTS_FOR_A_CALLER:
             error = AuthenticationError("the server closed the socket instead of taking the login")
         for interest in routes.interests_of(self.routes.values()):
             interest.failed_attempts += 1
@@ -99,7 +99,7 @@ class Connection:
 
 def _describe(error: Exception) -> str:
     if isinstance(error, HandshakeError):
-        return f"the handshake got {error}"
+        return str(error)
     if isinstance(error, SSLCertVerificationError):
         return f"the TLS certificate does not verify ({error.verify_message})"
     if isinstance(error, OSError) and error.strerror:

@@ -41,7 +41,7 @@ class StreamManager:
         self._subscriptions: set[Subscription[Any]] = set()
         self._connections: list[Connection] = []
         self._homes: dict[str, Connection] = {}  # by channel key
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._stopping: set[asyncio.Task[None]] = set()
         self._fetching = asyncio.Semaphore(_BOOKS_FETCHED_AT_ONCE)
         self._dropped_by_closed = 0
 
@@ -83,7 +83,7 @@ class StreamManager:
             if interest.subscription._interests.get(interest.spelled) is not interest:
                 continue
             del interest.subscription._interests[interest.spelled]
-            interest.forget_first_book()
+            self._stop(interest.first_book)
             if not interest.joined.done():
                 interest.joined.set_result(error)
             for route in interest.routes:
@@ -160,7 +160,6 @@ class StreamManager:
             if home is None:
                 home = Connection(self.context)
                 self._connections.append(home)
-                self._watch(home.task)
             self._homes[channel.key] = home
             home.add(Route(channel))
         return self._homes[channel.key].routes[channel.key]
@@ -170,7 +169,7 @@ class StreamManager:
         home.remove(route)
         if not home.routes:
             self._connections.remove(home)
-            home.task.cancel()
+            self._stop(home.task)
 
     async def _until_running(self, interests: list[Interest], deadline: float) -> None:
         for interest in interests:
@@ -188,7 +187,7 @@ class StreamManager:
         route, symbol = interest.routes[0], interest.spelled.symbol
         if route.channel.may_start_silent and symbol is not None:
             fetch = self._fetch_first_book(interest, route, symbol, route.pushes)
-            interest.first_book = self._watch(asyncio.create_task(fetch))
+            interest.first_book = asyncio.create_task(fetch)
 
     async def _fetch_first_book(
         self, interest: Interest, route: Route, symbol: str, pushes: int
@@ -207,25 +206,25 @@ class StreamManager:
             if book is not None and route.pushes == pushes:
                 book = msgspec.structs.replace(book, received_ns=time.time_ns())
                 interest.subscription._deliver([book])
-            interest.first_book = None
             return
 
     def _discard(self, subscription: Subscription[Any]) -> None:
         if subscription in self._subscriptions:
             self._subscriptions.remove(subscription)
             self._dropped_by_closed += subscription._buffer.dropped
-            if subscription._feeder is not None and subscription._feeder.task is not None:
-                self._watch(subscription._feeder.task).cancel()
+            if subscription._feeder is not None:
+                self._stop(subscription._feeder.task)
 
-    def _watch(self, task: asyncio.Task[None]) -> asyncio.Task[None]:
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-        return task
+    def _stop(self, task: asyncio.Task[None] | None) -> None:
+        # Task.cancelling() cannot stand in for this set: a timeout inside a task also raises it.
+        if task is not None and task.cancel():
+            self._stopping.add(task)
+            task.add_done_callback(self._stopping.discard)
 
     async def _reap(self) -> None:
         """Wait for the tasks that were told to stop, so that closing leaves nothing behind."""
-        if stopping := [task for task in self._tasks if task.cancelling()]:
-            await asyncio.wait(stopping)
+        if self._stopping:
+            await asyncio.wait(self._stopping)
 
 
 def _checked(topic: Topic[Any]) -> Topic[Any]:

@@ -46,11 +46,6 @@ class Interest:
         elif self.joined.result() is None:
             self.subscription._end(error)
 
-    def forget_first_book(self) -> None:
-        if self.first_book is not None:
-            self.first_book.cancel()
-            self.first_book = None
-
 
 class Route:
     """One wire subscription, decoded once for all who want it."""
@@ -102,7 +97,8 @@ def report_disconnect(routes: Sequence[Route]) -> None:
             interest.down.add(route)
     for interest in interests_of(routes):
         interest.owes_resumed = True
-        interest.forget_first_book()
+        if interest.first_book is not None:
+            interest.first_book.cancel()
         interest.subscription._deliver([Gap(interest.topic, "disconnect")])
 
 

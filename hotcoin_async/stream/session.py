@@ -49,8 +49,9 @@ class Session:
         self._wake = asyncio.Event()
         self._outbox: deque[Route | bytes] = deque(wanted.values())
         self._on_wire: set[str] = set()
+        self._left: set[str] = set()  # unsubscribed, so their last pushes may still come
         self._unconfirmed: dict[str, float] = {}  # key -> when it was sent
-        self._unanswered: deque[str] = deque()
+        self._unanswered: dict[str, int] = {}  # key -> its pushes before asking; oldest first
         self._login_refusal: Refusal | None = None
         self._hold_until = 0.0
         self._heartbeat = settings.heartbeat or dialect.heartbeat
@@ -70,6 +71,7 @@ class Session:
         self._watchdog.forget_activity()
         if channel.unsubscribe is not None and channel.key in self._on_wire:
             self._on_wire.remove(channel.key)
+            self._left.add(channel.key)
             self._outbox.append(channel.unsubscribe)
             self._wake.set()
 
@@ -173,12 +175,13 @@ class Session:
             return
         self._on_wire.add(key)
         if self._context.dialect.answers_optional:
-            self._unanswered.append(key)
+            self._unanswered[key] = route.pushes
         link.send_text(route.channel.subscribe)
 
     def _confirm(self, key: str) -> Route | None:
         if self._unconfirmed.pop(key, None) is None:
             return None
+        self._left.discard(key)
         route = self._reader.live[key] = self._wanted[key]
         route.up()
         return route
@@ -217,9 +220,7 @@ class Session:
         if self.ending is not None:
             return None
         if key is not None:  # a push ahead of its answer, or of a topic that nobody wants
-            if key in self._unanswered:
-                self._unanswered.remove(key)
-            return self._confirm(key)
+            return None if key in self._left else self._confirm(key)
         control = self._context.dialect.control(data)
         if isinstance(control, Answer):
             if control.about == "login" or (control.about is None and self.login is Login.SENT):
@@ -246,22 +247,43 @@ class Session:
             self._login_refusal = refusal
 
     def _on_subscribe_answer(self, answer: Answer) -> None:
-        key, refusal = answer.key, answer.refusal
-        if key is None and self._unanswered:
-            key = self._unanswered.popleft()
-        elif key is not None and key in self._unanswered:
-            self._unanswered.remove(key)
+        refusal = answer.refusal
+        key = answer.key or self._next_to_be_answered(refused=refusal is not None)
+        if key is not None:
+            self._unanswered.pop(key, None)
         if refusal is None:
             if key is not None:
                 self._confirm(key)
-            return
-        error = self._error(f"the subscription to {key}" if key else "a request", refusal, None)
-        if key is None or key not in self._wanted:
-            log.warning("%s", error)
-        elif refusal.kind in (None, RateLimitError) and self._is_being_restored(key):
-            self.end(str(error))
+        elif key is None:
+            self._on_nameless_refusal(refusal)
         else:
             self._on_wire.discard(key)
+            self._refuse(key, refusal, lasting=refusal.kind not in (None, RateLimitError))
+
+    def _next_to_be_answered(self, *, refused: bool) -> str | None:
+        for key, pushes in list(self._unanswered.items()):
+            if not (refused and key in self._wanted and self._wanted[key].pushes > pushes):
+                return key
+            del self._unanswered[key]  # a topic that pushes was not the one refused
+        return None
+
+    def _on_nameless_refusal(self, refusal: Refusal) -> None:
+        if refusal.kind is AuthenticationError and self.login is not Login.NONE:
+            self.end(str(self._error("a request", refusal, None)))  # we were signed out
+        elif self._unconfirmed:
+            # The oldest request is only a guess, so a running stream tries again.
+            self._refuse(next(iter(self._unconfirmed)), refusal, lasting=False)
+        else:
+            log.warning("%s", self._error("a request", refusal, None))
+
+    def _refuse(self, key: str, refusal: Refusal, *, lasting: bool) -> None:
+        self._unconfirmed.pop(key, None)
+        error = self._error(f"the subscription to {self._context.keys.redact(key)}", refusal, None)
+        if key not in self._wanted:
+            log.warning("%s", error)
+        elif not lasting and self._is_being_restored(key):
+            self.end(str(error))
+        else:
             routes.fail([self._wanted[key]], error)
 
     def _is_being_restored(self, key: str) -> bool:

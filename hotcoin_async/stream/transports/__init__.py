@@ -27,8 +27,11 @@ def opener(transport: str, url: str, proxy: str | None, ssl: SSLContext | None) 
     else:
         from .with_websockets import open_link
 
-    context = (ssl or _system_trust()) if url.startswith("wss:") else None
-    return functools.partial(open_link, url, proxy, context)
+    def tls(address: str | None) -> SSLContext | None:
+        secure = address is not None and address.startswith(("wss:", "https:"))
+        return (ssl or _system_trust()) if secure else None
+
+    return functools.partial(open_link, url, tls(url), proxy, tls(proxy))
 
 
 @functools.cache

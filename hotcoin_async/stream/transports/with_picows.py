@@ -2,11 +2,15 @@
 
 import asyncio
 import contextlib
+import re
 import socket
+from collections.abc import Callable
+from itertools import takewhile
 from ssl import SSLContext
 
 import picows
 from picows import WSCloseCode, WSFrame, WSMsgType, WSTransport
+from python_socks import ProxyError  # a dependency of picows, which raises it
 
 from ...codec.gzip import TooLargeError
 from .link import MUTED_LOG, HandshakeError, Inbox, Link
@@ -21,7 +25,7 @@ class _Link(picows.WSListener):
     def __init__(self, inbox: Inbox) -> None:
         super().__init__()
         self._inbox = inbox
-        self._collect = inbox.frames.append
+        self._collect: Callable[[bytes], None] = inbox.frames.append
 
     def on_ws_connected(self, transport: WSTransport) -> None:
         self._transport = transport
@@ -31,21 +35,40 @@ class _Link(picows.WSListener):
         if kind in _DATA and frame.fin:
             self._collect(frame.get_payload_as_bytes())
         elif kind in _DATA or kind == WSMsgType.CONTINUATION:
-            self._inbox.add_fragment(frame.get_payload_as_bytes(), frame.fin)
+            self._on_fragment(frame.get_payload_as_bytes(), kind in _DATA, frame.fin)
+        elif kind == WSMsgType.PING:
+            if self._is_open():
+                transport.send_pong(frame.get_payload_as_bytes())
         elif kind == WSMsgType.CLOSE:
             code = frame.get_close_code()
-            self._inbox.end(
-                f"the server closed the socket with code {getattr(code, 'value', code)}"
-            )
+            self._end(f"the server closed the socket with code {getattr(code, 'value', code)}")
         if frame.last_in_buffer:
+            if transport.is_close_frame_sent:
+                self._end("the connection broke")
             self._inbox.flush(transport.underlying_transport)
 
     def on_ws_disconnected(self, transport: WSTransport) -> None:
-        sent = transport.close_handshake and transport.close_handshake.sent
+        self._end("the connection broke")
+
+    def _on_fragment(self, data: bytes, first: bool, last: bool) -> None:
+        if first != (self._inbox.fragments is None):
+            self._out_of_turn(data)
+            return
+        self._inbox.add_fragment(data, last)
+        self._collect = self._inbox.frames.append if last else self._out_of_turn
+
+    def _out_of_turn(self, data: bytes) -> None:
+        self._end("the server mixed up the fragments of a message")
+
+    def _end(self, reason: str) -> None:
+        inbox, handshake = self._inbox, self._transport.close_handshake
+        sent = handshake and handshake.sent
         if sent and sent.code == WSCloseCode.MESSAGE_TOO_BIG:
-            self._inbox.end(TooLargeError(self._inbox.max_bytes))
+            # picows refuses such a frame, and yet hands it over if more data comes.
+            inbox.frames[:] = takewhile(lambda data: len(data) <= inbox.max_bytes, inbox.frames)
+            inbox.end(TooLargeError(inbox.max_bytes))
         else:
-            self._inbox.end("the connection broke")
+            inbox.end(reason)
 
     def _is_open(self) -> bool:
         return not self._transport.underlying_transport.is_closing()
@@ -83,7 +106,9 @@ async def _connect_socket(host: str, port: int) -> socket.socket:
     raise failure
 
 
-async def open_link(url: str, proxy: str | None, ssl: SSLContext | None, inbox: Inbox) -> Link:
+async def open_link(
+    url: str, ssl: SSLContext | None, proxy: str | None, proxy_ssl: SSLContext | None, inbox: Inbox
+) -> Link:
     # picows leaves its socket open when cancelled in the handshake, so we keep a handle on it.
     handles: list[socket.socket] = []
 
@@ -99,20 +124,25 @@ async def open_link(url: str, proxy: str | None, ssl: SSLContext | None, inbox: 
             url,
             ssl_context=ssl,
             proxy=proxy,
+            proxy_ssl_context=proxy_ssl,
             socket_factory=socket_factory,
             logger_name=MUTED_LOG,
             max_frame_size=inbox.max_bytes,
             max_redirects=0,
+            enable_auto_pong=False,  # it would hide the end of a read that ends with a ping
             websocket_handshake_timeout=None,
         )
     except picows.WSHandshakeError as error:
         why = f"HTTP {int(error.response.status)}" if error.response else "a malformed reply"
-        raise HandshakeError(why) from None
+        raise HandshakeError(f"the handshake got {why}") from None
+    except ProxyError as error:
+        status = re.search(r"\b\d{3}$", str(error))
+        raise HandshakeError(f"the proxy answered {status[0] if status else 'badly'}") from None
     finally:
         for handle in handles:
             with handle, contextlib.suppress(OSError):
                 if link is None:
                     handle.shutdown(socket.SHUT_RDWR)
     if not isinstance(link, _Link):
-        raise HandshakeError("no reply")
+        raise HandshakeError("the handshake got no reply")
     return link

@@ -75,9 +75,11 @@ class _Connect(connect):
         return exc  # a login must not follow a redirect to another host
 
 
-async def open_link(url: str, proxy: str | None, ssl: SSLContext | None, inbox: Inbox) -> Link:
+async def open_link(
+    url: str, ssl: SSLContext | None, proxy: str | None, proxy_ssl: SSLContext | None, inbox: Inbox
+) -> Link:
     factory: Any = partial(_Link, inbox)
-    tls: dict[str, Any] = {"ssl": ssl} if ssl else {}
+    tls: dict[str, Any] = {k: v for k, v in {"ssl": ssl, "proxy_ssl": proxy_ssl}.items() if v}
     try:
         link = await _Connect(
             url,
@@ -90,7 +92,9 @@ async def open_link(url: str, proxy: str | None, ssl: SSLContext | None, inbox: 
             ping_interval=None,
             **tls,
         )
-    except (InvalidStatus, InvalidProxyStatus) as error:
-        raise HandshakeError(f"HTTP {error.response.status_code}") from None
+    except InvalidStatus as error:
+        raise HandshakeError(f"the handshake got HTTP {error.response.status_code}") from None
+    except InvalidProxyStatus as error:
+        raise HandshakeError(f"the proxy answered {error.response.status_code}") from None
     assert isinstance(link, _Link)
     return link
