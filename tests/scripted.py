@@ -14,11 +14,15 @@ from .helpers import VENUES, as_bytes, quick, sample, until
 class Scripted:
     def __init__(self):
         self.replies = []  # served in turn; the last one repeats
+        self.replying = asyncio.Event()  # clear it to hold the replies back
+        self.replying.set()
         self.requests = []
         self.sockets = []
         self.handshakes = []
+        self.refusals = []  # HTTP statuses for the next handshakes
         self.heard = []
         self.answer = self.acknowledge
+        self.pongs = []
         self.on_connect = None
         self.gzipped = False
         self._clients = []
@@ -52,13 +56,21 @@ class Scripted:
         """Each is a sample's name, bytes, or something to send as JSON."""
         self.replies = [as_bytes(reply) for reply in replies]
 
-    async def push(self, *frames):
+    async def push(self, *frames, socket=None):
         await until(lambda: self.sockets)
+        socket = self.sockets[-1] if socket is None else socket
         for frame in map(as_bytes, frames):
             if self.gzipped:
-                await self.sockets[-1].send_bytes(gzip.compress(frame))
+                await socket.send_bytes(gzip.compress(frame))
             else:
-                await self.sockets[-1].send_frame(frame, WSMsgType.TEXT)
+                await socket.send_frame(frame, WSMsgType.TEXT)
+
+    def write(self, *frames):
+        """Put raw websocket frames on the newest socket in one write, so they are read together."""
+        self._wire.write(b"".join(frames))
+
+    def cut(self):
+        self._wire.abort()
 
     def acknowledge(self, message):
         if "signin" in message:
@@ -88,20 +100,29 @@ class Scripted:
         seen.headers, seen.body = request.headers, await request.read()
         self.requests.append(seen)
         body = self.replies.pop(0) if len(self.replies) > 1 else self.replies[0]
+        await self.replying.wait()
         return web.Response(body=body, content_type="text/plain")
 
     async def _socket(self, request):
         self.handshakes.append(asyncio.get_running_loop().time())
-        socket = web.WebSocketResponse(compress=False, timeout=0.1)
+        if self.refusals:
+            return web.Response(status=self.refusals.pop(0))
+        socket = web.WebSocketResponse(autoping=False, compress=False, timeout=0.1)
         await socket.prepare(request)
         self.sockets.append(socket)
+        self._wire = request.transport
         try:
             if self.on_connect is not None:
                 await self.on_connect(socket)
             async for frame in socket:
-                assert frame.type is WSMsgType.TEXT
-                self.heard.append(json.loads(frame.data))
-                await self.push(*self.answer(self.heard[-1]))
+                if frame.type is WSMsgType.PING:
+                    await socket.pong(frame.data)
+                elif frame.type is WSMsgType.PONG:
+                    self.pongs.append(frame.data)
+                else:
+                    assert frame.type is WSMsgType.TEXT
+                    self.heard.append(json.loads(frame.data))
+                    await self.push(*self.answer(self.heard[-1]), socket=socket)
         except ConnectionError:
             pass
         return socket
