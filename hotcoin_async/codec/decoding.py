@@ -1,7 +1,6 @@
 """JSON into wire structs: exact numbers, tolerant types and errors that name the field."""
 
 import functools
-from abc import ABCMeta
 from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
@@ -35,6 +34,8 @@ def _number(value: object) -> Decimal:
 
 
 def _integer(value: object) -> int:
+    if type(value) is int and value.bit_length() < 64:
+        return value
     number = _number(value)
     if number != number.to_integral_value():
         raise ValueError("expected a whole number")
@@ -67,19 +68,19 @@ def _step(value: object) -> Decimal:
     return EXACT.scaleb(1, -places)
 
 
+class _Field(type):
+    def __instancecheck__(cls, instance: object) -> bool:
+        return True  # msgspec checks what a hook returns against the field's type
+
+
 def _field(convert: Callable[[object], object], *, blank: tuple[object, ...] = ()) -> type:
     """Make a type that msgspec hands to `_convert`, which is how errors get a field's path."""
 
     def read(value: object) -> object:
-        if not blank:
-            return convert(value)
         result = None if value is None or value == "" else convert(value)
         return None if result in blank else result
 
-    kind = ABCMeta("Field", (), {"read": staticmethod(read)})
-    for result_type in (Decimal, int, str, type(None)):
-        kind.register(result_type)
-    return kind
+    return _Field("Field", (), {"read": staticmethod(read if blank else convert)})
 
 
 if TYPE_CHECKING:

@@ -1,7 +1,8 @@
 """Values as they go on the wire."""
 
 import re
-from collections.abc import Iterable, Mapping
+import string
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from enum import Enum
 from typing import Any
@@ -12,6 +13,7 @@ import orjson
 from ..errors import InvalidRequestError
 from ..models.numbers import amount
 
+_UNRESERVED = (string.ascii_letters + string.digits + "_.~-").encode()
 _needs_no_escape = re.compile(r"[\w.~-]*", re.ASCII).fullmatch
 
 
@@ -47,7 +49,11 @@ def escape(value: str) -> str:
         raise InvalidRequestError(f"{value!r} is not valid Unicode text") from None
 
 
-def query(pairs: Iterable[tuple[str, str]]) -> str:
+def query(pairs: Collection[tuple[str, str]]) -> str:
+    plain = "&".join(map("=".join, pairs))
+    # One scan of the whole: if only our own separators are left, nothing needs escaping.
+    if plain.isascii() and len(plain.encode().translate(None, _UNRESERVED)) == 2 * len(pairs) - 1:
+        return plain
     return "&".join([f"{escape(name)}={escape(value)}" for name, value in pairs])
 
 

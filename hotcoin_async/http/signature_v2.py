@@ -1,16 +1,18 @@
 """Query signing by "signature version 2", which two of the venues share."""
 
 import functools
+import hmac
 import time
+from binascii import b2a_base64
 from collections.abc import Mapping
+from urllib.parse import parse_qsl
 
 from ..codec.encoding import escape, query, texts
-from ..signing import _sign_encoded
 from .credentials import Credentials
 
 
 class QuerySigner:
-    """Encodes a query once, and signs those very bytes."""
+    """Encodes a query once, and signs those very bytes, as `signing.sign_hotcoin` would."""
 
     def __init__(self, keys: Credentials, host: str) -> None:
         self._keys = keys
@@ -23,20 +25,26 @@ class QuerySigner:
         own = [pair for pair in texts(params).items() if pair[1]] if params else []
         if now_ms is None:
             return f"{path}?{query(own)}" if own else path
+        head, keyed = self._prepared
+        encoded = f"{head}{_second(now_ms // 1000)}.{now_ms % 1000:03d}Z"
+        if own:
+            own.sort()
+            if own[0][0] > "Timestamp":  # as every lower-case name is
+                encoded = f"{encoded}&{query(own)}"
+            else:
+                encoded = query(sorted(own + parse_qsl(encoded)))
+        mac = keyed.copy()
+        mac.update(f"{method}\n{self._host}\n{path}\n{encoded}".encode())
+        signature = b2a_base64(mac.digest())[:-2].decode().replace("+", "%2B").replace("/", "%2F")
+        return f"{path}?{encoded}&Signature={signature}%3D"
+
+    @functools.cached_property
+    def _prepared(self) -> tuple[str, hmac.HMAC]:
         key, secret = self._keys.require()
-        seconds, millis = divmod(now_ms, 1000)
-        own += (
-            ("AccessKeyId", key),
-            ("SignatureMethod", "HmacSHA256"),
-            ("SignatureVersion", "2"),
-            ("Timestamp", f"{_second(seconds)}.{millis:03d}Z"),
-        )
-        own.sort()
-        encoded = query(own)
-        signature = _sign_encoded(secret, method, self._host, path, encoded)
-        return f"{path}?{encoded}&Signature={escape(signature)}"
+        head = f"AccessKeyId={escape(key)}&SignatureMethod=HmacSHA256&SignatureVersion=2&Timestamp="
+        return head, hmac.new(secret.encode(), digestmod="sha256")
 
 
 @functools.lru_cache(maxsize=2)
 def _second(seconds: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
+    return escape(time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds)))
