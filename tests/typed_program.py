@@ -1,0 +1,61 @@
+"""A user's program for mypy: exact types and no casts. It is never run."""
+
+import asyncio
+from decimal import Decimal
+from typing import assert_never, assert_type
+
+from hotcoin_async import (
+    Book,
+    Client,
+    Contract,
+    Fill,
+    Gap,
+    Hoo,
+    HotcoinError,
+    HotcoinPerpetual,
+    HotcoinSpot,
+    Market,
+    Order,
+    OrderRef,
+    OrderRequest,
+    OrderTracker,
+    Position,
+    Resumed,
+    Subscription,
+    Trade,
+    topics,
+)
+
+
+async def strategy(client: Client[Market]) -> None:
+    async with client.subscribe(topics.trade("BTC/USDT"), topics.depth("BTC/USDT")) as feed:
+        async for event in feed:
+            match event:
+                case Book():
+                    assert_type(event.bids[0].price, Decimal)
+                case Trade() | Gap() | Resumed():
+                    pass
+                case _:
+                    assert_never(event)
+    many = await client.subscribe(*[topics.trade(symbol) for symbol in await client.symbols()])
+    assert_type(many, Subscription[Trade])
+    assert_type(await many.get(), Trade | Gap | Resumed)
+    await client.subscribe(topics.trade("BTC/USDT"), queue=asyncio.Queue[object]())
+    results = await client.place_orders([OrderRequest("BTC/USDT", "buy", 1, price="2")])
+    assert_type(results[0], OrderRef | HotcoinError)
+    await client.place_order("BTC/USDT", "buy", 1, prize=2)  # type: ignore[call-arg]
+    async with OrderTracker(client, ["BTC/USDT"]) as tracker:
+        async for change in tracker:
+            assert_type(change, Order | Fill)
+
+
+def on_position(event: Position | Gap | Resumed) -> None: ...
+
+
+async def main() -> None:
+    async with HotcoinPerpetual.from_env() as futures:
+        assert_type(await futures.market("btcusdt"), Contract)
+        await futures.subscribe(topics.positions(), callback=on_position)
+        await strategy(futures)
+    await strategy(HotcoinSpot(timeout=5))
+    await strategy(Hoo("key", "secret", base_url="http://127.0.0.1:8000"))
