@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import msgspec
 from msgspec.structs import astuple
@@ -13,6 +13,8 @@ from ..models import Book, Level
 from ..models.book import LazyLevels
 from ..models.numbers import MAX_DIGITS, bounded
 from .decoding import MALFORMED, NULL
+
+N = TypeVar("N")
 
 _as_level: Callable[[Any], Level] = partial(tuple.__new__, Level)
 _pairs = msgspec.json.Decoder(list[Level]).decode
@@ -31,14 +33,14 @@ class Sides(msgspec.Struct, gc=False):
     asks: msgspec.Raw = NULL
 
 
-class _ArrayRow(msgspec.Struct, array_like=True, gc=False):
-    price: Decimal
-    quantity: Decimal
+class _ArrayRow(msgspec.Struct, Generic[N], array_like=True, gc=False):
+    price: N
+    quantity: N
 
 
-class _ObjectRow(msgspec.Struct, gc=False):
-    price: Decimal
-    quantity: Decimal
+class _ObjectRow(msgspec.Struct, Generic[N], gc=False):
+    price: N
+    quantity: N
 
 
 class BookFormat:
@@ -46,8 +48,9 @@ class BookFormat:
 
     def __init__(self, *, objects: bool = False, extra_columns: bool = False) -> None:
         row: Any = _ObjectRow if objects else _ArrayRow
-        self._row = msgspec.json.Decoder(row).decode
-        self._rows = msgspec.json.Decoder(list[row]).decode
+        # `bounded` checks text as it reads it, so a Decimal made first would be made twice.
+        self._row = msgspec.json.Decoder(row[str]).decode
+        self._rows = msgspec.json.Decoder(list[row[Decimal]]).decode
         self._row_end = b"}" if objects else b"]"
         self._plain_pairs = not (objects or extra_columns)
         self._read_side = self._side_or_error

@@ -27,7 +27,7 @@ def gunzipper(limit: int) -> Callable[[bytes], bytes]:
     decompress: Callable[[bytes, int], bytes] = _backend.decompress
 
     def gunzip(payload: bytes) -> bytes:
-        if payload[0:2] != b"\x1f\x8b":
+        if not payload.startswith(b"\x1f\x8b"):
             return payload
         try:
             if len(payload) <= surely_fits:

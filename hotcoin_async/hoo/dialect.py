@@ -1,7 +1,6 @@
 """Hoo's socket: `apilogin`, the `hb` heartbeat and flat pushes."""
 
 import re
-from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -49,8 +48,8 @@ class _Quick(Sides, kw_only=True, gc=False):
 
     topic: str
     timestamp: PlainMillis
-    price: Decimal | None = None
-    volume: Decimal | None = None
+    price: str | None = None
+    volume: str | None = None
     side: int | None = None
     op: None = None  # a frame with either of these is no push
     code: None = None

@@ -1,6 +1,5 @@
 """The perpetual venue's socket: plain JSON, client pings and `signin`."""
 
-from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -49,8 +48,8 @@ _PER_CONTRACT = frozenset(("depth", "fills", "candles", "ticker", "fund_rate"))
 
 
 class _QuickTrade(Struct, array_like=True, gc=False):
-    price: Decimal
-    quantity: Decimal
+    price: str
+    quantity: str
     side: str
     time: PlainMillis
 

@@ -1,6 +1,5 @@
 """Hotcoin spot's socket: gzip frames, server pings and `signin`."""
 
-from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -53,8 +52,8 @@ _SIGN_HOST = "wss.hotcoinfin.com"
 
 
 class _QuickTrade(Struct, gc=False):
-    price: Decimal
-    amount: Decimal
+    price: str
+    amount: str
     direction: Side
     ts: PlainMillis
 

@@ -7,6 +7,7 @@ import socket
 from collections.abc import Callable
 from itertools import takewhile
 from ssl import SSLContext
+from typing import Any
 
 import picows
 from picows import WSCloseCode, WSFrame, WSMsgType, WSTransport
@@ -17,6 +18,29 @@ from .link import MUTED_LOG, HandshakeError, Inbox, Link
 
 _TEXT = WSMsgType.TEXT
 _DATA = WSMsgType.BINARY, _TEXT
+_READ_BYTES = 64 * 1024
+
+
+class _SmallReads(asyncio.BufferedProtocol):
+    """Stands in front of picows, whose reads would grow to megabytes in a burst.
+
+    Small reads keep a burst's frames in the CPU's cache, and the read buffer small for good.
+    """
+
+    def __init__(self, parser: Any, after_read: Callable[[], None]) -> None:
+        self._parser = parser
+        self._after_read = after_read
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        whole: memoryview = self._parser.get_buffer(sizehint)
+        return whole[:_READ_BYTES]
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._parser.buffer_updated(nbytes)
+        self._after_read()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._parser.connection_lost(exc)
 
 
 class _Link(picows.WSListener):
@@ -29,6 +53,9 @@ class _Link(picows.WSListener):
 
     def on_ws_connected(self, transport: WSTransport) -> None:
         self._transport = transport
+        stream = transport.underlying_transport
+        stream.set_protocol(_SmallReads(stream.get_protocol(), self._after_read))
+        asyncio.get_running_loop().call_soon(self._after_read)  # frames behind the handshake
 
     def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
         kind = frame.msg_type
@@ -36,16 +63,14 @@ class _Link(picows.WSListener):
             self._collect(frame.get_payload_as_bytes())
         elif kind in _DATA or kind == WSMsgType.CONTINUATION:
             self._on_fragment(frame.get_payload_as_bytes(), kind in _DATA, frame.fin)
-        elif kind == WSMsgType.PING:
-            if self._is_open():
-                transport.send_pong(frame.get_payload_as_bytes())
         elif kind == WSMsgType.CLOSE:
             code = frame.get_close_code()
             self._end(f"the server closed the socket with code {getattr(code, 'value', code)}")
-        if frame.last_in_buffer:
-            if transport.is_close_frame_sent:
-                self._end("the connection broke")
-            self._inbox.flush(transport.underlying_transport)
+
+    def _after_read(self) -> None:
+        if self._transport.is_close_frame_sent:
+            self._end("the connection broke")
+        self._inbox.flush(self._transport.underlying_transport)
 
     def on_ws_disconnected(self, transport: WSTransport) -> None:
         self._end("the connection broke")
@@ -129,7 +154,6 @@ async def open_link(
             logger_name=MUTED_LOG,
             max_frame_size=inbox.max_bytes,
             max_redirects=0,
-            enable_auto_pong=False,  # it would hide the end of a read that ends with a ping
             websocket_handshake_timeout=None,
         )
     except picows.WSHandshakeError as error:
