@@ -82,12 +82,11 @@ async def test_a_corrupt_level_behind_the_best_raises_when_it_is_read(streamed, 
 
 
 @pytest.mark.parametrize("venue", ["spot", "perpetual"], indirect=True)
-async def test_a_side_that_is_text_raises_our_own_error(server, venue):
+async def test_a_side_that_is_text_is_a_gap(server, venue):
     feed = await connect(server, venue).subscribe(topics.depth(venue.symbol))
     await server.push(as_bytes(book(venue, [])).replace(b"[]", b'"[1,2]"', 1))
     [event] = await take(feed, 1)
-    with pytest.raises(DecodeError, match="corrupt"):
-        len(event.bids)
+    assert event == Gap(topics.depth(venue.symbol), "decode", 1)
 
 
 @pytest.fixture

@@ -1,13 +1,16 @@
 """Frames that are huge, split, deeply nested or hold absurd numbers."""
 
+import asyncio
 import gzip
 import json
+import re
 import tracemalloc
 from decimal import Decimal
 
 import pytest
+from websockets.utils import accept_key
 
-from hotcoin_async import DecodeError, Gap, topics
+from hotcoin_async import DecodeError, Gap, HotcoinSpot, topics
 
 from .frames import BINARY, CONTINUATION, PING, book, connect, payload, raw, read, trade
 from .helpers import VENUES, as_bytes, quick, take, until
@@ -108,6 +111,29 @@ async def test_damaged_gzip_is_a_gap(server, inflater, limit):
     wrong_checksum = good[:-8] + bytes(4) + good[-4:]
     server.write(*map(raw, (good[:2], good[:40], good[:-1], wrong_checksum, good)))
     assert await read(feed, 5) == [Gap(topics.trade(SPOT.symbol), "decode")] * 4 + [1]
+
+
+async def test_a_frame_in_the_same_read_as_the_handshake_is_handled(transport):
+    async def greet(reader, writer):
+        request = await reader.readuntil(b"\r\n\r\n")
+        key = re.search(rb"(?i)sec-websocket-key: (\S+)", request)[1].decode()
+        head = "HTTP/1.1 101 OK\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
+        head += f"Sec-WebSocket-Accept: {accept_key(key)}\r\n\r\n"
+        writer.write(head.encode() + raw(payload(SPOT, {"ping": "ping"})))
+        await reader.read()
+        writer.close()
+        done.set()
+
+    done = asyncio.Event()
+    async with await asyncio.start_server(greet, "127.0.0.1", 0) as server:
+        host = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        urls = {"base_url": f"http://{host}", "ws_url": f"ws://{host}"}
+        async with HotcoinSpot(**urls, validate=False, transport=transport) as client:
+            waiting = asyncio.create_task(client.subscribe(topics.trade(SPOT.symbol)))
+            await until(lambda: client.stats().messages)
+            assert client.stats().reconnects == 0
+            waiting.cancel()
+        await done.wait()
 
 
 async def test_fragments_are_joined_around_a_ping(server, venue, transport):

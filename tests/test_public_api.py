@@ -72,3 +72,9 @@ def test_a_users_programs_pass_strict_type_checking(tmp_path):
     files = ["tests/typed_program.py", "examples/market_maker.py"]
     done = subprocess.run([*command, *files], cwd=HERE.parent, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_aiohttp_is_not_loaded_before_a_client_is_used():
+    program = "import sys, hotcoin_async; hotcoin_async.HotcoinSpot(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=HERE.parent).split()
+    assert b"hotcoin_async" in loaded and b"aiohttp" not in loaded

@@ -4,6 +4,8 @@ Each measurement gets a fresh process, and each round runs every contender in tu
 """
 
 import argparse
+import asyncio
+import compileall
 import functools
 import importlib.util
 import json
@@ -14,27 +16,19 @@ import sys
 from collections import defaultdict
 from dataclasses import asdict, replace
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
+
+import hotcoin_async
 
 from . import frames
 from .job import Job
+from .measure import measure
 from .report import PEERS, Results, draw_chart, print_results
 
 OURS = "fast", "plain"
 COUNTS = {"trades": 60_000, "top": 6000, "levels": 3000, "orders": 4000, "ticks": 1500}
 COUNTS |= {"stall": 6000, "start": 1, "scale": 1}
-PROGRAMS = {
-    "fast": "import hotcoin_async; hotcoin_async.HotcoinSpot()",
-    "plain": "sys.modules.update(picows=None, isal=None); "
-    "import hotcoin_async; hotcoin_async.HotcoinSpot()",
-    "ccxt": "import ccxt.pro; ccxt.pro.htx()",
-}
-START = """import json, sys, time
-started = time.perf_counter()
-{}
-ms = (time.perf_counter() - started) * 1000
-kib = int(open("/proc/self/status").read().split("VmRSS:")[1].split()[0])
-print(json.dumps({{"ms": ms, "MiB": kib / 1024}}))"""
 
 checksum = functools.cache(frames.checksum)
 
@@ -55,14 +49,22 @@ def plan(works: list[str], peers: list[str], quick: bool) -> list[Job]:
     return jobs + [replace(job, count=10) for job in jobs if job.work == "scale" and not quick]
 
 
-def run(job: Job, seconds: float) -> dict[str, Any]:
-    command = ["-m", f"{__package__}.measure", json.dumps(asdict(job)), str(seconds)]
+def in_fresh_process(job: Job) -> dict[str, Any]:
+    command = ["-m", f"{__package__}.measure", json.dumps(asdict(job)), "4"]
     if job.work == "start":
-        command = ["-c", START.format(PROGRAMS[job.contender])]
+        command = ["-m", f"{__package__}.start", job.contender]
     done = subprocess.run([sys.executable, *command], capture_output=True, text=True, timeout=120)
     if done.returncode:
         raise SystemExit(f"{job} failed:\n{done.stderr}")
     figures: dict[str, Any] = json.loads(done.stdout)
+    return figures
+
+
+def run(job: Job, quick: bool) -> dict[str, Any]:
+    if quick and job.contender != "plain" and job.work != "start":
+        figures = asyncio.run(measure(job, 0.2))
+    else:
+        figures = in_fresh_process(job)
     if "checksum" in figures:
         read, sent = Decimal(figures.pop("checksum")), checksum(job.work, job.count)
         if not (
@@ -84,6 +86,7 @@ def main() -> None:
     peers = [peer for peer in wanted if importlib.util.find_spec(peer)]
     if missing := set(wanted) - set(peers):
         print("Not installed, so left out:", *sorted(missing), file=sys.stderr)
+    compileall.compile_dir(Path(hotcoin_async.__file__).parent, quiet=2)  # as installing does
     results: Results = defaultdict(lambda: defaultdict(list))
     command = [sys.executable, "-m", f"{__package__}.server"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
@@ -97,7 +100,7 @@ def main() -> None:
                     name = (
                         f"{job.contender}, {job.count}×" if job.work == "scale" else job.contender
                     )
-                    for figure, value in run(job, 0.2 if options.quick else 4).items():
+                    for figure, value in run(job, options.quick).items():
                         results[job.work, job.dialect, figure][name].append(value)
         finally:
             server.kill()

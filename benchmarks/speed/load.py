@@ -1,6 +1,7 @@
 """hotcoin_async under load: a whole exchange at once, and a flood on one socket."""
 
 import asyncio
+import importlib
 import os
 import statistics
 import time
@@ -9,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hotcoin_async import StreamSettings, topics
+from hotcoin_async import Gap, StreamSettings, topics
 
 from . import ours
 from .job import Job, Meter
@@ -27,25 +28,26 @@ async def scale(job: Job, seconds: float) -> dict[str, float]:
     lags = array("f")
     symbols: set[str] = set()
 
-    async def consume(dialect: str, subscribed: asyncio.Event) -> None:
+    async def consume(dialect: str) -> None:
         books, rate, form = EXCHANGE[dialect]
         url = f"ws://127.0.0.1:{job.ws_port}/{dialect}/paced/{rate}"
         options = {"ws_url": url, "validate": False, "stream": StreamSettings(first_book_after=60)}
         wanted = [topics.depth(form.format(n)) for n in range(books * job.count)]
         async with ours.connect(replace(job, dialect=dialect), **options) as client:
-            async with client.subscribe(*wanted) as feed:
-                subscribed.set()
+            async with client.subscribe(wanted[0]) as feed:
+                tasks.create_task(feed.add(*wanted[1:]))  # so that books are read meanwhile
                 book: Any
-                async for book in feed:  # a Gap has no best bid, and fails the run
+                async for book in feed:
+                    if type(book) is Gap:
+                        raise SystemExit(f"a message was lost: {book}")
                     if book.best_bid.price < book.best_ask.price:
                         symbols.add(book.symbol)
                         lags.append(time.time() * 1000 - book.time_ms)
 
-    idle_mib, ready = resident_mib(), {dialect: asyncio.Event() for dialect in EXCHANGE}
+    importlib.import_module("aiohttp")  # it loads on first use, and is no cost of the topics
+    idle_mib = resident_mib()
     async with asyncio.TaskGroup() as tasks:
-        consumers = [tasks.create_task(consume(*each)) for each in ready.items()]
-        for subscribed in ready.values():
-            await subscribed.wait()
+        consumers = [tasks.create_task(consume(dialect)) for dialect in EXCHANGE]
         while len(symbols) < sum(books for books, _, _ in EXCHANGE.values()) * job.count:
             await asyncio.sleep(0.1)
         del lags[:]

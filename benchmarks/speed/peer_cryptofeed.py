@@ -41,7 +41,9 @@ async def stream(job: Job, meter: Meter) -> None:
     channel = TRADES if job.work == "trades" else L2_BOOK
     callback = {"trades": on_trade, "top": on_top, "levels": on_levels}[job.work]
     handler = FeedHandler(config={"log": {"disabled": True}})
-    handler.add_feed(Loopback(symbols=["BTC-USDT"], channels=[channel], callbacks={channel: callback}))
+    handler.add_feed(
+        Loopback(symbols=["BTC-USDT"], channels=[channel], callbacks={channel: callback})
+    )
     running = asyncio.create_task(handler.run_async(install_signal_handlers=False))
     running.add_done_callback(lambda _: meter.done.set())  # so that a failure ends the wait
     await meter.done.wait()

@@ -19,10 +19,11 @@ TITLES = {
 }
 # The row, who it is held against, and the targets with the extra and without it. A target
 # against the floor is a most; against a peer it is the least times faster.
-TARGETS: list[tuple[tuple[str, str, str], Sequence[str], float, float | None]] = [
+TARGETS: list[tuple[tuple[str, str, str], Sequence[str], float | None, float | None]] = [
     (("trades", "spot", "CPU µs"), PEERS, 1.8, 1),
     (("trades", "spot", "CPU µs"), ["floor"], 1.5, None),
     (("top", "spot", "CPU µs"), PEERS, 6, 4),
+    (("top", "spot", "CPU µs"), ["cryptofeed", "ccxt"], None, None),
     (("top", "spot", "CPU µs"), ["floor"], 1.3, None),
     (("levels", "spot", "CPU µs"), ["cryptofeed"], 3, 2.5),
     (("orders", "spot", "CPU µs"), ["floor"], 1.25, 1.25),

@@ -5,14 +5,13 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar, Generic, Self, TypeVar, Unpack, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack, overload
 
 from ..codec.decoding import decode_any
 from ..errors import InvalidRequestError
 from ..http import RateLimiter
 from ..http.call import Api, Call, Reply
 from ..http.credentials import Credentials
-from ..http.pool import Pool
 from ..http.sender import Sender
 from ..models import Book, Market, Stats, Topic
 from ..stream import StreamSettings, Subscription
@@ -23,6 +22,9 @@ from ..stream.subscription import SubscribeOptions, Subscribing
 from ..stream.transports import choose_transport, opener
 from .markets import Markets
 from .options import ClientOptions, check_options, checked_url
+
+if TYPE_CHECKING:
+    from ..http.pool import Pool
 
 M_co = TypeVar("M_co", bound=Market, covariant=True)
 T = TypeVar("T")
@@ -37,6 +39,12 @@ _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 _is_path = re.compile(r"/[\w/%.~!$&'()*+,;=:@-]*", re.ASCII).fullmatch
 # Some endpoints that move money also answer a GET, and those must not be retried.
 _names_a_write = re.compile(r"place|cancel|batch|selfmatch|(withdraw|transfer)/?$", re.I).search
+
+
+def _pool(*settings: Any) -> "Pool":
+    from ..http.pool import Pool
+
+    return Pool(*settings)
 
 
 class ClientCore(ABC, Generic[M_co]):
@@ -58,11 +66,12 @@ class ClientCore(ABC, Generic[M_co]):
         )
         transport = choose_transport(options.get("transport", "auto"))
         timeout, limiter = options.get("timeout", 10.0), options.get("rate_limit", True)
+        session = options.get("session")
         self._keys = Credentials(key, secret, self._ENV_PREFIX, proxy)
         api, dialect = protocols(self._keys)
         self._rest = Sender(
             api,
-            Pool(base_url, timeout, proxy, ssl, options.get("session")) if base_url else None,
+            partial(_pool, base_url, timeout, proxy, ssl, session) if base_url else None,
             self._keys,
             RateLimiter() if limiter is True else limiter or None,
             timeout,

@@ -3,14 +3,16 @@
 import math
 import re
 from ssl import SSLContext
-from typing import Literal, TypedDict
+from typing import TYPE_CHECKING, Literal, TypedDict
 
-import aiohttp
 from yarl import URL
 
 from ..errors import InvalidRequestError
 from ..http import RateLimiter
 from ..stream import StreamSettings
+
+if TYPE_CHECKING:
+    import aiohttp
 
 
 class ClientOptions(TypedDict, total=False):
@@ -22,7 +24,7 @@ class ClientOptions(TypedDict, total=False):
     transport: Literal["auto", "websockets", "picows"]
     proxy: str | None
     ssl: SSLContext | None
-    session: aiohttp.ClientSession | None
+    session: "aiohttp.ClientSession | None"
     stream: StreamSettings | None
 
 
@@ -35,17 +37,22 @@ _TYPES: dict[str, tuple[type, ...]] = {
     "transport": (str,),
     "proxy": (str, type(None)),
     "ssl": (SSLContext, type(None)),
-    "session": (aiohttp.ClientSession, type(None)),
+    "session": (type(None),),
     "stream": (StreamSettings, type(None)),
 }
 
 
 def check_options(options: ClientOptions) -> None:
+    types = _TYPES
+    if options.get("session") is not None:
+        from aiohttp import ClientSession
+
+        types = types | {"session": (ClientSession, type(None))}
     for name, value in options.items():
-        if name not in _TYPES:
+        if name not in types:
             raise TypeError(f"unknown client option {name!r}")
-        if not isinstance(value, _TYPES[name]):
-            expected = " or ".join(kind.__name__ for kind in _TYPES[name])
+        if not isinstance(value, types[name]):
+            expected = " or ".join(kind.__name__ for kind in types[name])
             raise InvalidRequestError(f"{name} must be {expected}, not {type(value).__name__}")
     timeout = options.get("timeout", 1)
     if timeout is True or not 0 < timeout < math.inf:

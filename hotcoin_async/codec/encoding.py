@@ -60,7 +60,8 @@ def query(pairs: Collection[tuple[str, str]]) -> str:
 def json(value: Any) -> bytes:
     """Compact JSON, with each Decimal as a string in plain notation."""
     try:
-        return orjson.dumps(_plain(value))
+        # orjson leaves 4 KiB behind each result, and every topic keeps two.
+        return bytes(memoryview(orjson.dumps(_plain(value))))
     except (orjson.JSONEncodeError, RecursionError) as error:
         raise InvalidRequestError(f"cannot be sent as JSON: {error}") from None
 

@@ -48,6 +48,19 @@ class Encoded(Struct, gc=False):
     body: bytes | None = None
 
 
+class Response(Struct, gc=False):
+    status: int
+    body: bytes
+    retry_after: str | None
+
+
+class NoReply(Struct, gc=False):
+    reason: str
+    sent: bool  # false only when the request surely never left
+    lasting: bool = False  # another try would fail the same way
+    too_large: bool = False
+
+
 class Api(Protocol):
     """A venue's signing, envelopes and limits. It does no I/O."""
 

@@ -14,9 +14,8 @@ from ..errors import (
     UnavailableError,
     UnknownOutcomeError,
 )
-from .call import Call
+from .call import Call, NoReply, Response
 from .credentials import Credentials
-from .pool import NoReply, Response
 from .refusals import Refusal
 
 _LONGEST_PAUSE = 3600.0

@@ -2,28 +2,15 @@
 
 import asyncio
 from ssl import SSLContext
-from typing import Any, NamedTuple
+from typing import Any
 
 import aiohttp
 from yarl import URL
 
-from .call import Encoded
+from .call import Encoded, NoReply, Response
 
 MAX_REPLY_BYTES = 32 * 2**20
 _MAX_CONNECTIONS = 256
-
-
-class Response(NamedTuple):
-    status: int
-    body: bytes
-    retry_after: str | None
-
-
-class NoReply(NamedTuple):
-    reason: str
-    sent: bool  # false only when the request surely never left
-    lasting: bool = False  # another try would fail the same way
-    too_large: bool = False
 
 
 class _HungUpError(Exception):
@@ -51,7 +38,8 @@ class Pool:
         ssl: SSLContext | None,
         session: aiohttp.ClientSession | None,
     ) -> None:
-        self._base_url = base_url
+        base = URL(base_url)
+        self._base = base.scheme, base.raw_authority, base.raw_path.rstrip("/")
         self._session = session
         self._owns_session = session is None
         self._options: dict[str, Any] = {
@@ -69,11 +57,16 @@ class Pool:
         session = self._session or self._open()
         if session.closed:
             return NoReply("the aiohttp session is closed", sent=False, lasting=True)
+        scheme, authority, prefix = self._base
+        path, _, query = request.target.partition("?")
+        url = URL.build(
+            scheme=scheme, authority=authority, path=prefix + path, query_string=query, encoded=True
+        )
         try:
             async with asyncio.timeout_at(deadline):
                 response = await session.request(
                     method,
-                    URL(self._base_url + request.target, encoded=True),
+                    url,
                     data=request.body,
                     headers=request.headers,
                     # Naming them also shuts out a retrying middleware on the caller's session.

@@ -4,7 +4,8 @@ import asyncio
 import logging
 import random
 import time
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..codec.decoding import MALFORMED, MAX_NESTING, check_nesting
 from ..errors import (
@@ -17,13 +18,15 @@ from ..errors import (
     UnavailableError,
 )
 from . import outcome
-from .call import Api, Call
+from .call import Api, Call, NoReply, Response
 from .clock import Clock
 from .credentials import Credentials
 from .limiter import Limit, RateLimiter, Turn, background_limit
 from .outcome import Failure
-from .pool import NoReply, Pool, Response
 from .refusals import Refusal, contradicts_itself
+
+if TYPE_CHECKING:
+    from .pool import Pool
 
 T = TypeVar("T")
 log = logging.getLogger("hotcoin_async")
@@ -37,7 +40,7 @@ class Sender:
     def __init__(
         self,
         api: Api,
-        pool: Pool | None,
+        make_pool: "Callable[[], Pool] | None",
         keys: Credentials,
         limiter: RateLimiter | None,
         timeout: float,
@@ -47,7 +50,8 @@ class Sender:
         self.requests = self.errors = self.retries = self.limiter_waits = 0
         self.limiter_wait_seconds = 0.0
         self._api = api
-        self._pool = pool
+        self._make_pool = make_pool
+        self._pool: Pool | None = None
         self._keys = keys
         self._limiter = limiter
         self._clock_lock = asyncio.Lock()
@@ -63,6 +67,8 @@ class Sender:
     def own_loop(self) -> asyncio.AbstractEventLoop:
         loop = asyncio.get_running_loop()
         if self._loop is None:
+            # Loading aiohttp is slow, so it waits for first use and counts against no timeout.
+            self._pool = self._make_pool() if self._make_pool else None
             self._loop = loop
         elif loop is not self._loop:
             raise InvalidRequestError(
