@@ -10,7 +10,7 @@ from typing import Protocol
 from ...codec.gzip import TooLargeError
 
 # Frames handled in one turn of the event loop, so that a flood cannot starve other tasks.
-_SLICE = 128
+_SLICE = 512
 
 # Both libraries log frames at DEBUG, and a login frame holds the key and a signature.
 MUTED_LOG = logging.Logger("hotcoin_async.transport", logging.CRITICAL + 1)

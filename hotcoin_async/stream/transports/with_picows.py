@@ -18,7 +18,7 @@ from .link import MUTED_LOG, HandshakeError, Inbox, Link
 
 _TEXT = WSMsgType.TEXT
 _DATA = WSMsgType.BINARY, _TEXT
-_READ_BYTES = 64 * 1024
+_READ_BYTES = 256 * 1024  # as asyncio reads for other protocols
 
 
 class _SmallReads(asyncio.BufferedProtocol):
