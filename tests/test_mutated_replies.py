@@ -26,7 +26,7 @@ from .scripted import Scripted
 from .trouble import shorten_backoff
 
 SYMBOL = "btcusdt"
-REF = OrderRef(SYMBOL, "1", trade_no="1")
+REF = OrderRef(SYMBOL, "1", trade_no="1", conditional=False)
 BID = OrderRequest(SYMBOL, "buy", 1, price=1)
 
 READS = {

@@ -12,6 +12,7 @@ from hotcoin_async import (
     DecodeError,
     Funding,
     InvalidRequestError,
+    OrderNotFoundError,
     OrderRef,
     OrderRequest,
     OrderUpdate,
@@ -185,6 +186,36 @@ async def test_conditional_orders_are_cancelled_one_some_or_all(client):
     assert await waiting() == {refs[2].id, refs[3].id}
     await client.cancel_all_conditional("btcusdt")
     assert await waiting() == set()
+
+
+@pytest.mark.parametrize("way", ["alone", "alone, falsely confirmed", "in a batch"])
+async def test_a_stop_is_cancelled_by_its_bare_id(client, sandbox, way):
+    stop, spared = [
+        await client.place_order("btcusdt", "buy", 1, kind="market", trigger_price=70000)
+        for _ in range(2)
+    ]
+    bare = OrderRef("BTC/USDT", stop.id)
+    if way == "alone, falsely confirmed":
+        sandbox.faults.reply(f"/order/{stop.id}", '{"code": 200, "data": null}')
+    if way == "in a batch":
+        plain = await client.place_order("btcusdt", "buy", 1, price=50000)
+        await client.cancel_orders([OrderRef("btcusdt", plain.id), bare])
+    else:
+        await client.cancel_order(bare)
+    assert [order.id for order in await client.open_orders("btcusdt")] == [spared.id]
+    with pytest.raises(OrderNotFoundError):
+        await client.cancel_order(bare)
+
+
+async def test_only_a_bare_id_makes_a_cancel_depend_on_a_read(client, sandbox):
+    refs = [await client.place_order("btcusdt", "buy", 1, price=50000) for _ in range(3)]
+    sandbox.faults.reply("/list", "down", status=503, times=3)
+    await client.cancel_order(refs[0])
+    await client.cancel_orders([await client.order(refs[1])])
+    assert sent(sandbox, "/list") == []
+    with pytest.raises(UnknownOutcomeError, match="may be live"):
+        await client.cancel_orders([OrderRef("btcusdt", refs[2].id)])
+    assert {order.status for order in sandbox.orders} == {"cancelled"}
 
 
 async def test_leverage_and_margin_mode_leave_each_other_alone(client, sandbox):

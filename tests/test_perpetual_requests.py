@@ -88,7 +88,7 @@ async def test_a_tagged_order_goes_as_a_batch(client, server, kind, ioc):
     server.serve("perpetual/rest_batch_order")
     ref = await client.place_order("btcusdt", "buy", 5, price="79000.0", kind=kind, tag="7")
     [body] = wire("request_batch_order")
-    assert ref == OrderRef("btcusdt", "4542235136017136")
+    assert ref == OrderRef("btcusdt", "4542235136017136", conditional=False)
     assert last(server) == ("POST /products/btcusdt/batch-order", {}, [body | {"ioc": ioc}])
 
 
@@ -149,13 +149,13 @@ async def test_an_unclear_reply_to_a_write_is_neither_success_nor_refusal(client
 async def test_close_position(client, server):
     server.serve("perpetual/rest_close_position")
     refs = await client.close_position("btcusdt", "long")
-    assert refs == [OrderRef("btcusdt", "4542235201553136")]
+    assert refs == [OrderRef("btcusdt", "4542235201553136", conditional=False)]
     assert last(server) == ("POST /products/btcusdt/long/closePosition", {}, {})
 
 
 async def test_cancels(client, server):
     server.serve(OK)
-    delete, ref = "DELETE /products/btcusdt", OrderRef("btcusdt", RESTING)
+    delete, ref = "DELETE /products/btcusdt", OrderRef("btcusdt", RESTING, conditional=False)
     await client.cancel_order(ref)
     assert last(server) == (f"{delete}/order/{RESTING}", {}, None)
     await client.cancel_orders([ref, ref])

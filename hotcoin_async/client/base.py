@@ -181,7 +181,14 @@ class Client(ClientCore[M_co]):
         return sorted(await self._order_fills(self._ref(ref)), key=lambda fill: fill.time_ms or 0)
 
     def _ref(self, ref: OrderRef | Order) -> OrderRef:
-        return as_ref(ref, self._markets.spell)
+        checked = as_ref(ref, self._markets.spell)
+        if checked.id is None and "client_id" not in self._ABILITIES.terms:
+            raise InvalidRequestError(
+                f"{self._ABILITIES.venue} finds an order only by its id, and this ref has none; "
+                "after an unanswered placement look in open_orders and order_history, or place "
+                "through OrderTracker"
+            )
+        return checked
 
     async def _ticket(self, request: OrderRequest) -> Ticket:
         if not isinstance(request, OrderRequest):

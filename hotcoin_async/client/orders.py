@@ -52,10 +52,10 @@ class Ticket(Struct, gc=False):
     trigger_price: Decimal | None
     client_id: str | None
     request: OrderRequest
+    conditional: bool | None = None  # None on a venue with no such orders
 
     def ref(self, order_id: str | None = None, trade_no: str | None = None) -> OrderRef:
-        conditional = self.trigger_price is not None
-        return OrderRef(self.symbol, order_id, self.client_id, trade_no, conditional)
+        return OrderRef(self.symbol, order_id, self.client_id, trade_no, self.conditional)
 
 
 def make_ticket(request: OrderRequest, symbol: str, venue: Abilities) -> Ticket:

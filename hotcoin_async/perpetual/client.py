@@ -12,6 +12,7 @@ from ..client.orders import Abilities, Ticket, symbol_of
 from ..client.paging import Span, chunks, paged
 from ..errors import (
     AuthenticationError,
+    HotcoinError,
     InvalidRequestError,
     OrderNotFoundError,
     RateLimitError,
@@ -112,12 +113,12 @@ class HotcoinPerpetual(PerpetualAccount):
         code, chosen = self._markets.spell(symbol), choice("side", side, PositionSide)
         path = path_of(f"/products/{{}}/{chosen}/closePosition", code)
         call = Call("POST", path, order_data.order_ids, None, {}, True, True, urgent=True)
-        return [OrderRef(code, order_id) for order_id in await self._rest.send(call)]
+        return [OrderRef(code, each, conditional=False) for each in await self._rest.send(call)]
 
     async def cancel_all(self, symbol: str) -> None:
-        """Ask to cancel every order on a contract. A write.
+        """Ask to cancel every ordinary order on a contract. A write.
 
-        Whether this reaches conditional orders is unsettled: see `cancel_all_conditional`.
+        Stops and other conditional orders may stay live: see `cancel_all_conditional`.
         """
         await self._delete(self._markets.spell(symbol), "orders")
 
@@ -128,18 +129,16 @@ class HotcoinPerpetual(PerpetualAccount):
         `cancel_order` is the surer way.
         """
         code = self._markets.spell(symbol)
-        # The server may or may not heed the ids, so name all that it lists. Not through
-        # `open_orders`, since a cancel must not depend on the market list.
-        listing = self._market_call(code, _OPEN, partial(order_data.open_orders, code), {})
-        waiting = [order for order in await self._rest.send(listing) if order.conditional]
-        await self._delete(code, "orders/condition", [_number(order.id) for order in waiting])
+        # The server may or may not heed the ids, so name all that it lists.
+        ids = [_number(order.id) for order in await self._waiting_orders(code)]
+        await self._delete(code, "orders/condition", ids)
 
     async def open_orders(self, symbol: str) -> list[Order]:
         """Every open order on a contract, with any conditional ones the server lists. A read."""
         return await self._ask(symbol, _OPEN, order_data.open_orders)
 
     def _finish_ticket(self, ticket: Ticket) -> None:
-        request = ticket.request
+        request, ticket.conditional = ticket.request, ticket.trigger_price is not None
         whole("quantity, in contracts,", ticket.quantity or 0)
         for name, value in (("position_id", request.position_id), ("tag", request.tag)):
             # A tag may come back as a number, and "01" would then pass for another order's "1".
@@ -269,8 +268,16 @@ class HotcoinPerpetual(PerpetualAccount):
         return self._rest.send(call)
 
     async def _cancel(self, ref: OrderRef) -> None:
+        symbol, number = symbol_of(ref), _number(ref.id)
         what = "order/condition" if ref.conditional else "order"
-        await self._delete(symbol_of(ref), f"{what}/{_number(ref.id)}", ref=ref)
+        try:
+            await self._delete(symbol, f"{what}/{number}", ref=ref)
+        except RejectedError as error:
+            in_doubt = not isinstance(error, (AuthenticationError, RateLimitError))
+            if not (in_doubt and await self._cancel_unmarked(symbol, [ref])):
+                raise
+        else:
+            await self._cancel_unmarked(symbol, [ref])
 
     def _cancels(self, refs: list[OrderRef]) -> list[Cancel]:
         by_symbol: dict[str, list[int]] = {}
@@ -278,17 +285,40 @@ class HotcoinPerpetual(PerpetualAccount):
             symbol, number = symbol_of(ref), _number(ref.id)
             if not ref.conditional:
                 by_symbol.setdefault(symbol, []).append(number)
-        batches: list[Cancel] = [
+        cancels: list[Cancel] = [
             partial(self._delete, symbol, "batch-delete-order", chunk)
             for symbol, ids in by_symbol.items()
             for chunk in chunks(list(dict.fromkeys(ids)), 50)
         ]
         # The batch call for conditional orders may ignore its ids, and remove every stop.
-        return batches + self._cancel_each(ref for ref in dict.fromkeys(refs) if ref.conditional)
+        cancels += self._cancel_each(ref for ref in dict.fromkeys(refs) if ref.conditional)
+        return cancels + [partial(self._cancel_unmarked, symbol, refs) for symbol in by_symbol]
+
+    async def _cancel_unmarked(self, symbol: str, refs: list[OrderRef]) -> bool:
+        """Cancel the conditional orders among refs that do not say which kind they name.
+
+        An ordinary cancel may pass over one in silence. Returns whether there were any.
+        """
+        ids = {_number(r.id) for r in refs if r.conditional is None and r.symbol == symbol}
+        if not ids:
+            return False
+        try:
+            found = [o for o in await self._waiting_orders(symbol) if _number(o.id) in ids]
+        except HotcoinError as error:
+            text = f"a cancel was sent, but a conditional order with that id may be live: {error}"
+            raise UnknownOutcomeError(text, ref=refs[0] if len(refs) == 1 else None) from error
+        await self.cancel_orders(found)
+        return bool(found)
+
+    async def _waiting_orders(self, symbol: str) -> list[Order]:
+        """For cancels, so it jumps the queue and does not depend on the market list."""
+        call = self._market_call(symbol, _OPEN, partial(order_data.open_orders, symbol), {})
+        call.urgent = True
+        return [order for order in await self._rest.send(call) if order.conditional]
 
     async def _order(self, ref: OrderRef) -> Order:
         symbol, number = symbol_of(ref), _number(ref.id)
-        read = partial(order_data.order, ref.conditional)
+        read = partial(order_data.order, bool(ref.conditional))
         detail = partial(self._ask, symbol, "/products/{}/orderDetail", read, orderId=number)
         current = partial(self._ask, symbol, f"/products/{{}}/{number}", read)
         # One may know only finished orders and the other only open ones, so an order that
