@@ -157,11 +157,11 @@ class Desk:
 
     def read_books(self) -> None:
         for order in self.sandbox.orders:
-            if order.id <= self.newest_id:
+            if int(order.id) <= self.newest_id:
                 continue
-            self.newest_id = order.id
+            self.newest_id = int(order.id)
             if order.price in self.placements:
-                self.by_id[str(order.id)] = self.placements[order.price]
+                self.by_id[order.id] = self.placements[order.price]
                 self.placements[order.price].orders.append(order)
             else:
                 self.report.violations.append(f"{order} came long after its call ended")
@@ -189,11 +189,11 @@ class Desk:
         self.audit(keep=HISTORY)
 
     async def _cancel(self, order: SandboxOrder, ref: OrderRef | None) -> None:
-        known = [ref] if ref is not None and ref.id == str(order.id) else []
+        known = [ref] if ref is not None and ref.id == order.id else []
         while order.status == "open":
             with contextlib.suppress(RejectedError, UnavailableError, UnknownOutcomeError):
                 for each in known or await self.client.open_orders(self.symbol):
-                    if each.id == str(order.id):
+                    if each.id == order.id:
                         await self.client.cancel_order(each)
 
     async def _await_pushes(self, placement: Placement, due: int, stretch: Stretch) -> None:
@@ -216,7 +216,7 @@ class Desk:
         while len(self.finished) > keep:
             price = self.finished.popleft()
             placement = self.placements.pop(price)
-            ids, told = [str(order.id) for order in placement.orders], placement.told
+            ids, told = [order.id for order in placement.orders], placement.told
             checks = {
                 "was placed twice": len(ids) <= 1,
                 "exists, yet was reported refused or unsent": told != "refused or unsent"

@@ -94,10 +94,10 @@ class Run:
 
     def _is_unseen(self, truth: SandboxOrder) -> bool:
         erased = self.venue == "spot" and truth.status == "cancelled" and not truth.filled
-        return str(truth.id) not in self.states and not erased
+        return truth.id not in self.states and not erased
 
     def check(self) -> None:
-        truths = {str(order.id): order for order in self.sandbox.orders}
+        truths = {order.id: order for order in self.sandbox.orders}
         self.counts["orders"] = len(truths)
         self.counts["fills"] = sum(map(len, self.fills.values()))
         for order_id, truth in truths.items():

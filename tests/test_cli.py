@@ -53,7 +53,7 @@ def iso(seconds):
 
 
 async def test_the_demo_says_it_is_simulated_and_shows_each_step(hotcoin):
-    status, out, err = await hotcoin("demo")
+    status, out, err = await hotcoin("demo --sandbox")
     assert (status, err) == (0, "")
     assert out.startswith("SIMULATED")
     for word in ("Candle", "Trade", "Book", "Ticker", "Balance", "OrderUpdate"):
@@ -101,7 +101,7 @@ async def test_klines_never_passes_off_a_part_as_the_whole(hotcoin, sandbox, tmp
     target.write_text("earlier")
     command = f"klines ETH/USDT --interval 1m --start 2020-01-01 -o {target}"
     status, _, err = await hotcoin(command, sandbox, VENUES["perpetual"])
-    assert status == 1
+    assert status == 2
     assert "only recent candles" in err
     sandbox.faults.reply("/candles", "gone", status=404)
     assert (await hotcoin(command, sandbox))[0] == 1
@@ -120,6 +120,8 @@ async def test_stream_prints_json_lines(hotcoin, venue):
     ("command", "complaint"),
     [
         ("depth NOPE --sandbox", "unknown symbol"),
+        ("check --symbol BTCUSDT --sandbox", "did you mean 'btc_usdt'?"),
+        ("depth BTC/USDT:USDT --sandbox --venue perpetual", "did you mean 'btcusdt'?"),
         ("depth BTC/USDT --venue hoo", "no default host"),
         ("depth BTC/USDT --base-url nonsense", "must be a URL"),
         ("depth BTC/USDT --sandbox --zone spot", "--zone is not for"),
@@ -130,9 +132,9 @@ async def test_stream_prints_json_lines(hotcoin, venue):
         ("watch BTC/USDT --sandbox", "needs a terminal"),
     ],
 )
-async def test_an_error_is_one_line_and_a_failing_status(hotcoin, command, complaint):
+async def test_bad_usage_is_one_line_and_status_2(hotcoin, command, complaint):
     status, out, err = await hotcoin(command)
-    assert status in (1, 2)
+    assert status == 2
     assert (out, err.count("\n")) == ("", 1)
     assert complaint in err
 
@@ -141,8 +143,16 @@ async def test_a_missing_key_names_its_variable(hotcoin, sandbox, monkeypatch):
     for name in ("HOTCOIN_API_SECRET", "HOTCOIN_API_KEY"):
         monkeypatch.delenv(name)
         status, _, err = await hotcoin("balance", sandbox)
-        assert status == 1
+        assert status == 2
         assert name in err
+
+
+async def test_a_refusal_is_named_in_english(hotcoin, sandbox, venue, monkeypatch):
+    for prefix in ("HOTCOIN", "HOO"):
+        monkeypatch.setenv(f"{prefix}_API_SECRET", "wrong")
+    status, _, err = await hotcoin("balance", sandbox, venue)
+    assert (status, err.count("\n")) == (1, 1)
+    assert err.startswith("hotcoin: AuthenticationError: ")
 
 
 async def checks(hotcoin, sandbox, venue=SPOT, more=""):

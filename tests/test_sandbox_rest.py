@@ -103,7 +103,7 @@ async def test_latency_delays_the_work_as_well_as_the_reply(sandbox, venue):
     skip(20)
     assert await client.open_orders(venue.symbol) == []
     skip(10)
-    assert (await placing).id == str(sandbox.orders[0].id)
+    assert (await placing).id == sandbox.orders[0].id
 
 
 @pytest.mark.parametrize("executed", [True, False])
@@ -164,3 +164,14 @@ async def test_a_share_must_be_from_0_to_1(sandbox):
     for share in (-0.1, 1.1, "1", float("nan")):
         with pytest.raises(InvalidRequestError, match="lose_replies"):
             sandbox.faults.lose_replies = share
+
+
+async def test_a_symbol_that_names_two_markets_never_moves_the_wrong_one(sandbox):
+    sandbox.trade("ETH/USDT", "buy", "0.1234")
+    assert str((await sandbox.spot().trades("eth_usdt"))[-1].quantity) == "0.1234"
+    futures = sandbox.perpetual()
+    with pytest.raises(InvalidRequestError, match=r"'eth_usdt' or the contract 'ethusdt'"):
+        sandbox.trade("ETH/USDT", "buy", 1)
+    sandbox.set_price("ETH/USDT", 3000)
+    assert (await futures.funding("ethusdt")).mark_price == 3000
+    assert 2999 < (await sandbox.spot().depth("eth_usdt")).best_bid.price < 3000

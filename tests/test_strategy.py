@@ -104,7 +104,7 @@ async def test_a_long_list_gives_each_result_in_order(sandbox, venue):
     requests[3] = OrderRequest(venue.symbol, "buy", venue.size)
     results = await client.place_orders(requests)
     assert isinstance(results.pop(3), InvalidRequestError)
-    prices = {str(order.id): order.price for order in sandbox.orders}
+    prices = {order.id: order.price for order in sandbox.orders}
     assert [prices[ref.id] for ref in results] == [2000 + n for n in range(25) if n != 3]
     await client.cancel_orders(results[:20])
     assert {o.id for o in await client.open_orders(venue.symbol)} == {r.id for r in results[20:]}
@@ -180,3 +180,21 @@ async def test_the_market_list_is_fetched_once_and_never_without_validation(sand
     with pytest.raises(InvalidRequestError):
         await client.depth("NOPE/USDT")
     assert lists() == 2
+
+
+async def test_candles_take_a_range_and_never_give_a_part_for_the_whole(sandbox, venue):
+    client, period = venue.client(sandbox), 4 * 3_600_000
+    end = (await client.klines(venue.symbol, "4h"))[-1].time_ms
+    candles = await client.klines(venue.symbol, "4h", start_ms=end - 2 * period, end_ms=end)
+    assert [candle.time_ms for candle in candles] == [end - 2 * period, end - period]
+    for span in ({"start_ms": end - 5000 * period}, {"end_ms": end - 5000 * period}):
+        with pytest.raises(InvalidRequestError, match="only recent candles"):
+            await client.klines(venue.symbol, "4h", **span)
+    with pytest.raises(InvalidRequestError, match="in seconds"):
+        await client.klines(venue.symbol, "4h", start_ms=end // 1000)
+
+
+@pytest.mark.parametrize("name", ["hoo", "perpetual"])
+async def test_a_ref_with_no_id_points_to_the_way_out(sandbox, name):
+    with pytest.raises(InvalidRequestError, match="OrderTracker"):
+        await getattr(sandbox, name)().order(OrderRef("ETH/USDT"))

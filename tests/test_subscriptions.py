@@ -219,3 +219,8 @@ async def test_nothing_is_logged_when_all_is_well(sandbox, venue, transport, cap
         await venue.bid(client)
         await take(feed, 1)
     assert [record for record in caplog.records if record.name == "hotcoin_async"] == []
+
+
+async def test_iterating_before_opening_says_what_to_write(client):
+    with pytest.raises(TypeError, match="async with"):
+        await collect(client.subscribe(TRADES))

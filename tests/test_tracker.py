@@ -122,7 +122,7 @@ async def test_a_lost_reply_is_resolved_and_never_resent(sandbox, venue, lose_pu
     sandbox.faults.lose_pushes, sandbox.faults.lose_replies = lose_pushes, 1
     async with track(sandbox, venue) as tracker:
         order = await bid(tracker, venue)
-    assert [str(each.id) for each in sandbox.orders] == [order.id]
+    assert [each.id for each in sandbox.orders] == [order.id]
     assert len(placements(sandbox, venue)) == 1
 
 
@@ -147,7 +147,7 @@ async def test_without_a_client_id_nothing_is_guessed(sandbox, venue):
         sandbox.faults.drop(venue.place_path)
         twins = await asyncio.gather(*(bid(tracker, venue) for _ in "ab"), return_exceptions=True)
         assert all("cannot be told from others" in str(error) for error in twins)
-        assert [order.id for order in tracker.open_orders] == [str(sandbox.orders[0].id)]
+        assert [order.id for order in tracker.open_orders] == [sandbox.orders[0].id]
 
 
 async def test_a_cancelled_placement_is_still_reported(sandbox, venue):
@@ -157,7 +157,7 @@ async def test_a_cancelled_placement_is_still_reported(sandbox, venue):
         placing = asyncio.create_task(bid(tracker, venue))
         await until(lambda: sandbox.orders)
         placing.cancel()
-        assert (await first(tracker, Order)).id == str(sandbox.orders[0].id)
+        assert (await first(tracker, Order)).id == sandbox.orders[0].id
 
 
 async def test_a_refusal_passes_through(sandbox, venue):

@@ -57,7 +57,7 @@ async def test_a_clock_that_steps_back_does_not_hide_an_order(sandbox, client_id
         faults = sandbox.faults
         faults.clock_skew, faults.lose_pushes, faults.lose_replies = -8, 1, 1
         order = await bid(tracker, SPOT, 2501, client_id=client_id)
-    assert (order.status, order.id) == ("filled", str(sandbox.orders[0].id))
+    assert (order.status, order.id) == ("filled", sandbox.orders[0].id)
 
 
 async def test_one_client_id_on_two_markets_mixes_nothing_up(sandbox):

@@ -34,7 +34,7 @@ async def test_an_order_that_is_never_answered_is_sent_once_and_can_be_found(san
     skip(10)
     ref = (await unknown(placing)).ref
     [order] = await client.open_orders(ref.symbol)
-    assert order.id == str(sandbox.orders[0].id)
+    assert order.id == sandbox.orders[0].id
     assert len(sent(sandbox, venue.place_path)) == 1
     if venue.name == "spot":
         assert (await client.order(ref)).id == order.id
@@ -161,7 +161,7 @@ async def test_a_stale_timestamp_is_corrected_and_the_order_is_placed_once(sandb
     stale, fresh = (request.params for request in sent(sandbox, "/place"))
     assert stale["Timestamp"] < fresh["Timestamp"]
     assert stale["clientOrderId"] == fresh["clientOrderId"] == ref.client_id
-    assert [str(order.id) for order in sandbox.orders] == [ref.id]
+    assert [order.id for order in sandbox.orders] == [ref.id]
 
 
 @pytest.mark.parametrize(

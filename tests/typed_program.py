@@ -40,6 +40,8 @@ async def strategy(client: Client[Market]) -> None:
     many = await client.subscribe(*[topics.trade(symbol) for symbol in await client.symbols()])
     assert_type(many, Subscription[Trade])
     assert_type(await many.get(), Trade | Gap | Resumed)
+    mixed: Subscription[Trade | Book] = await client.subscribe(topics.trade("BTC/USDT"))
+    await mixed.add(topics.depth("BTC/USDT"))
     await client.subscribe(topics.trade("BTC/USDT"), queue=asyncio.Queue[object]())
     results = await client.place_orders([OrderRequest("BTC/USDT", "buy", 1, price="2")])
     assert_type(results[0], OrderRef | HotcoinError)

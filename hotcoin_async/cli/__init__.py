@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ..errors import HotcoinError
+from ..errors import HotcoinError, InvalidRequestError, RejectedError
 from .arguments import parse
 
 __all__ = ["main"]
@@ -32,6 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (HotcoinError, OSError) as error:
-        print("hotcoin:", *str(error).split(), file=sys.stderr)
-        return 1
+        # The exchange's own words may be Chinese, so say what kind of refusal it is.
+        kind = [f"{type(error).__name__}:"] * isinstance(error, RejectedError)
+        print("hotcoin:", *kind, *str(error).split(), file=sys.stderr)
+        return 2 if isinstance(error, InvalidRequestError) else 1
     return status or 0

@@ -39,7 +39,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     output.add_argument("--json", action="store_true", help="print JSON, for pipes")
     symbol.add_argument("symbol", help="such as BTC/USDT, or the venue's own spelling")
 
-    command("demo", demo.run, "tour the library on a simulated exchange")
+    sub = command("demo", demo.run, "tour the library on a simulated exchange")
+    sub.add_argument("--sandbox", action="store_true", help="the demo always uses one")
 
     sub = command("check", check.run, "test this library against a venue, read-only", venue, output)
     sub.add_argument("--symbol", default="BTC/USDT", help="a busy market (default: %(default)s)")

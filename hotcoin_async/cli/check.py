@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from .. import __version__
 from ..client import Client
-from ..errors import DecodeError, HotcoinError, RejectedError, UnavailableError
+from ..errors import DecodeError, HotcoinError, InvalidRequestError, RejectedError, UnavailableError
 from ..models import Book, Gap, Topic
 from ..perpetual.api import SIGN_HOSTS
 from ..stream import StreamSettings
@@ -101,6 +101,8 @@ async def _check_rest(client: Client[Any], symbol: str) -> list[Row]:
     for probe in probes.public_reads(client, symbol):
         row, error = await _try(client, probe)
         rows.append(row)
+        if isinstance(error, InvalidRequestError) and client._markets.loaded:
+            client._markets.known(symbol)  # a mistyped --symbol would fail every later check
         if len(rows) == 1 and isinstance(error, UnavailableError) and error.status is None:
             return [*rows, Row("other reads", "skip", None, "the server cannot be reached")]
     times = [row.ms for row in rows if row.result == "pass" and row.ms is not None]

@@ -5,9 +5,8 @@ import io
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
-from ..client import Client
+from ..client.candles import period_ms
 from ..client.paging import Span
 from ..errors import InvalidRequestError
 from ..models import Candle
@@ -16,7 +15,6 @@ from .connect import connect
 from .output import plain, to_json, utc
 
 _COLUMNS = ("time_ms", "open", "high", "low", "close", "volume", "value")
-_UNIT_MS = {"m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000, "mo": 2_592_000_000}
 _CANDLES_A_STEP = 480  # a little under one page
 _BAR_WIDTH = 30
 
@@ -26,10 +24,10 @@ async def run(args: Namespace) -> None:
     if args.output and not Path(args.output).parent.is_dir():
         raise InvalidRequestError(f"cannot write {args.output}: its folder does not exist")
     async with connect(args) as client:
-        if isinstance(client, HotcoinSpot) and span != (None, None):
-            candles = await _history(client, args.symbol, args.interval, span)
+        if isinstance(client, HotcoinSpot) and span.start_ms is not None:
+            candles = await _history(client, args.symbol, args.interval, span.start_ms, span.end_ms)
         else:
-            candles = await _recent(client, args.symbol, args.interval, span)
+            candles = await client.klines(args.symbol, args.interval, **span._asdict())
     # Nothing is written until all is read, so a failure leaves no file that looks whole.
     text = to_json(candles) + "\n" if args.json else _as_csv(candles)
     if args.output:
@@ -39,25 +37,13 @@ async def run(args: Namespace) -> None:
         sys.stdout.write(text)
 
 
-async def _recent(client: Client[Any], symbol: str, interval: str, span: Span) -> list[Candle]:
-    candles = await client.klines(symbol, interval)
-    if candles:
-        first_ms = candles[0].time_ms
-        too_early = span.start_ms is not None and span.start_ms <= first_ms - _period_ms(interval)
-        if too_early or (span.end_ms is not None and span.end_ms <= first_ms):
-            raise InvalidRequestError(
-                f"this venue gives only recent candles: {interval} ones begin {utc(first_ms)} UTC"
-            )
-    return [candle for candle in candles if span.holds(candle.time_ms)]
-
-
-async def _history(client: HotcoinSpot, symbol: str, interval: str, span: Span) -> list[Candle]:
-    if span.start_ms is None:
-        return await client.klines(symbol, interval, end_ms=span.end_ms)
+async def _history(
+    client: HotcoinSpot, symbol: str, interval: str, start_ms: int, end_ms: int | None
+) -> list[Candle]:
     await client.market(symbol)  # which also sets the clock
     now_ms = client._rest.clock.now_ms() + 1
-    end_ms, step = min(span.end_ms or now_ms, now_ms), _CANDLES_A_STEP * _period_ms(interval)
-    starts = range(span.start_ms, end_ms, step)
+    end_ms, step = min(end_ms or now_ms, now_ms), _CANDLES_A_STEP * period_ms(interval)
+    starts = range(start_ms, end_ms, step)
     candles: list[Candle] = []
     try:
         for done, start in enumerate(starts, 1):
@@ -68,14 +54,6 @@ async def _history(client: HotcoinSpot, symbol: str, interval: str, span: Span) 
         if sys.stderr.isatty():
             print(file=sys.stderr)
     return candles
-
-
-def _period_ms(interval: str) -> int:
-    unit = interval.lstrip("0123456789")
-    count = int(interval.removesuffix(unit) or 0)
-    if not count or unit not in _UNIT_MS:
-        raise InvalidRequestError(f"interval must read like 1m, 1h, 1d or 1w; got {interval!r}")
-    return count * _UNIT_MS[unit]
 
 
 def _show_progress(share: float, candles: int) -> None:

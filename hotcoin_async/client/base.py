@@ -66,8 +66,14 @@ class Client(ClientCore[M_co]):
         raise InvalidRequestError(f"unknown symbol {symbol!r}: the exchange has no ticker for it")
 
     @abstractmethod
-    async def klines(self, symbol: str, interval: str) -> list[Candle]:
-        """Recent candles, oldest first. Intervals read "1m", "1h", "1d", "1w". A read."""
+    async def klines(
+        self, symbol: str, interval: str, *, start_ms: int | None = None, end_ms: int | None = None
+    ) -> list[Candle]:
+        """Candles, oldest first: recent ones, or all that start from `start_ms` up to `end_ms`.
+
+        Intervals read "1m", "1h", "1d", "1w". Only Hotcoin spot serves history: elsewhere a
+        range that starts before the recent candles raises InvalidRequestError. A read.
+        """
 
     @abstractmethod
     async def trades(self, symbol: str) -> list[Trade]:

@@ -27,6 +27,10 @@ class Markets(Generic[M]):
         self._by_folded: dict[str, M] = {}
         self._loading: asyncio.Task[dict[str, M]] | None = None
 
+    @property
+    def loaded(self) -> bool:
+        return bool(self._by_symbol)
+
     async def refresh(self) -> dict[str, M]:
         """Load the list. Callers that come meanwhile share that one request and its result."""
         if self._loading is None or self._loading.done():
@@ -52,7 +56,10 @@ class Markets(Generic[M]):
     def known(self, symbol: str) -> M:
         market = self.cached(symbol)
         if market is None:
-            raise InvalidRequestError(f"unknown symbol {symbol!r}; symbols() lists the markets")
+            letters = _letters(symbol)
+            alike = next((each for each in self._by_symbol if _letters(each) == letters), None)
+            hint = f"did you mean {alike!r}?" if alike else "the venue lists no such market"
+            raise InvalidRequestError(f"unknown symbol {symbol!r}; {hint}")
         return market
 
     def spell(self, symbol: str) -> str:
@@ -77,3 +84,8 @@ class Markets(Generic[M]):
         if not spelled.strip(".") or "," in spelled:
             raise InvalidRequestError(f"{symbol!r} is not a symbol")
         return spelled
+
+
+def _letters(symbol: str) -> str:
+    """What two spellings share. ccxt puts a contract's margin asset after a colon."""
+    return "".join(filter(str.isalnum, symbol.partition(":")[0].casefold()))

@@ -55,7 +55,10 @@ class Span(NamedTuple):
             if value is not None and not (
                 type(value) is int and (value == 0 or 1e11 <= value < 1e14)
             ):
-                raise InvalidRequestError(f"{name} must be whole UTC milliseconds, not {value!r}")
+                hint = "; is it in seconds?" if type(value) is int and 1e8 <= value < 1e11 else ""
+                raise InvalidRequestError(
+                    f"{name} must be whole UTC milliseconds, not {value!r}{hint}"
+                )
         if start_ms is not None and end_ms is not None and start_ms > end_ms:
             raise InvalidRequestError("start_ms is after end_ms")
         return cls(start_ms, end_ms)

@@ -8,6 +8,7 @@ from typing import Literal, TypeVar, Unpack
 from yarl import URL
 
 from ..client.base import Cancel, Client
+from ..client.candles import within
 from ..client.options import ClientOptions
 from ..client.orders import Abilities, Ticket, checked_id, symbol_of
 from ..client.paging import Span, chunks, paged
@@ -104,10 +105,23 @@ class Hoo(Client[Market]):
         """Recent public trades, oldest first; the last five if `signed`. A read."""
         return await self._ask(symbol, "/tickers/trade" if signed else "/trade/market", wire.trades)
 
-    async def klines(self, symbol: str, interval: str, *, signed: bool = False) -> list[Candle]:
-        """Recent candles, oldest first. Intervals: 1m 5m 15m 30m 1h 2h 4h 6h 12h 1d 1w. A read."""
+    async def klines(
+        self,
+        symbol: str,
+        interval: str,
+        *,
+        start_ms: int | None = None,
+        end_ms: int | None = None,
+        signed: bool = False,
+    ) -> list[Candle]:
+        """Recent candles, oldest first, that start from `start_ms` up to `end_ms`. A read.
+
+        Intervals: 1m 5m 15m 30m 1h 2h 4h 6h 12h 1d 1w. There is no history, so a range that
+        starts earlier raises InvalidRequestError.
+        """
+        span, path = Span.checked(start_ms, end_ms), "/kline" if signed else "/kline/market"
         period, read = interval_code(interval, wire.PERIODS), partial(wire.candles, interval)
-        return await self._ask(symbol, "/kline" if signed else "/kline/market", read, type=period)
+        return within(await self._ask(symbol, path, read, type=period), span)
 
     async def balances(self) -> dict[str, Balance]:
         call = Call("GET", f"{self._prefix}/balance", wire.balances, signed=True)

@@ -5,8 +5,9 @@ from functools import partial
 from typing import Literal, TypeVar, Unpack
 
 from ..client.base import Client
+from ..client.candles import within
 from ..client.options import ClientOptions, checked_host
-from ..client.paging import paged
+from ..client.paging import Span, paged
 from ..codec.encoding import escape
 from ..errors import InvalidRequestError
 from ..http.call import Call, Reply
@@ -62,15 +63,23 @@ class PerpetualMarkets(Client[Contract]):
         return await self._ask(symbol, "/public/{}/fills", market_data.trades)
 
     async def klines(
-        self, symbol: str, interval: str, *, source: Literal["last", "mark", "index"] = "last"
+        self,
+        symbol: str,
+        interval: str,
+        *,
+        start_ms: int | None = None,
+        end_ms: int | None = None,
+        source: Literal["last", "mark", "index"] = "last",
     ) -> list[Candle]:
         """Up to 1,000 recent candles of the last, mark or index price, oldest first. A read.
 
-        Intervals: 1m 3m 5m 15m 30m 1h 2h 4h 6h 12h 1d 1w.
+        Intervals: 1m 3m 5m 15m 30m 1h 2h 4h 6h 12h 1d 1w. `start_ms` and `end_ms` choose among
+        them; there is no history, so a range that starts earlier raises InvalidRequestError.
         """
+        span = Span.checked(start_ms, end_ms)
         if source not in _KLINE_TYPES:
             raise InvalidRequestError(f"source must be last, mark or index; got {source!r}")
-        return await self._ask(
+        recent = await self._ask(
             symbol,
             "/public/{}/candles",
             partial(market_data.candles, interval),
@@ -78,6 +87,7 @@ class PerpetualMarkets(Client[Contract]):
             size=1000,
             klineType=_KLINE_TYPES[source],
         )
+        return within(recent, span)
 
     async def funding(self, symbol: str) -> Funding:
         """The mark and index prices, and the last and next funding rates. A read."""

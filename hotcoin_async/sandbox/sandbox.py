@@ -41,7 +41,9 @@ class Sandbox:
     Use it with `async with`; leaving, or being cancelled, closes it and the clients it made.
     Hotcoin spot and Hoo share one set of markets and one account, and perpetuals have another.
     The methods that act on a market take any venue's symbol, and raise InvalidRequestError for
-    an unknown one or a number off its steps.
+    an unknown one or a number off its steps. "BTC/USDT" names a spot market and a contract:
+    `set_price` moves both, while `trade` and `quote` take spot, or refuse to guess once the
+    sandbox has made a perpetual client.
 
     seed: decides the market maker's moves and who is hit by `faults`.
     live: False stills the market maker, so that nothing happens unless a test makes it.
@@ -173,11 +175,14 @@ class Sandbox:
 
     def set_price(self, symbol: str, price: Amount) -> None:
         """Move the market maker and the mark price. Orders in the way fill, and triggers fire."""
-        exchange, market = self._find(symbol)
-        exchange.set_price(market, max(positive("price", price), market.tick))
+        for exchange, market in self._find(symbol):
+            exchange.set_price(market, max(positive("price", price), market.tick))
 
     def set_balance(self, asset: str, free: Amount, *, perpetual: bool = False) -> None:
-        """Set the free amount of an asset. A rise on spot shows as a deposit in Hoo's wallet."""
+        """Set the free amount of an asset, on the perpetual account if `perpetual`.
+
+        A rise on spot shows as a deposit in Hoo's wallet.
+        """
         asset, exchange = asset.upper(), self._futures if perpetual else self._spot
         funds = exchange.funds().get(asset)
         change = amount("free", free) - (funds.free if funds else 0)
@@ -197,18 +202,26 @@ class Sandbox:
         self._clients = [*(each for each in self._clients if not each._rest.closed), client]
         return client
 
-    def _find(self, symbol: str) -> tuple[Exchange, Market]:
-        name = symbol.lower().replace("-", "_").replace("/", "_")
-        for exchange in (self._spot, self._futures):
-            if name in exchange.markets:
-                return exchange, exchange.markets[name]
+    def _find(self, symbol: str) -> list[tuple[Exchange, Market]]:
+        name = symbol.lower()
+        names: list[tuple[Exchange, str]] = [
+            (self._spot, name.replace("-", "_").replace("/", "_")),
+            (self._futures, name.replace("/", "")),
+        ]
+        if found := [(where, where.markets[n]) for where, n in names if n in where.markets]:
+            return found
         known = ", ".join([*self._spot.markets, *self._futures.markets])
         raise InvalidRequestError(f"the sandbox has no market {symbol!r}; it has {known}")
 
     def _outsider(
         self, symbol: str, side: str, quantity: Amount, price: Amount | None, kind: str
     ) -> None:
-        exchange, market = self._find(symbol)
+        (exchange, market), *others = self._find(symbol)
+        if others and any(isinstance(client, HotcoinPerpetual) for client in self._clients):
+            raise InvalidRequestError(
+                f"{symbol!r} could be the spot market {market.symbol!r} or the contract "
+                f"{others[0][1].symbol!r}; name one of those"
+            )
         side, size = choice("side", side, Side).value, positive("quantity", quantity)
         limit = None if price is None else positive("price", price)
         try:

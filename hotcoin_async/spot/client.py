@@ -9,6 +9,7 @@ from typing import Literal, TypeVar, Unpack
 import msgspec
 
 from ..client.base import Cancel, Client, Placed
+from ..client.candles import within
 from ..client.options import ClientOptions, checked_host
 from ..client.orders import Abilities, Ticket, checked_id
 from ..client.paging import Page, Span, chunks, paged
@@ -57,7 +58,6 @@ _MATCH_TYPES = {
 }
 _STEPS = {"1m": 60, "5m": 300, "15m": 900, "30m": 1800, "1h": 3600, "4h": 14400}
 _STEPS |= {"1d": 86400, "1w": 604800, "1mo": 2592000}
-_HISTORY_INTERVALS = {interval: interval for interval in _STEPS if interval != "4h"}
 _PAGE = 100
 _FILLS_KEPT = timedelta(days=60)  # and today
 
@@ -103,15 +103,14 @@ class HotcoinSpot(Client[Market]):
         """Candles, oldest first: recent ones, or all that start from `start_ms` up to `end_ms`.
 
         `end_ms` alone gives the last 500 or so before it.
-        Intervals: 1m 5m 15m 30m 1h 1d 1w 1mo, and 4h without a range. Reads, by pages.
+        Intervals: 1m 5m 15m 30m 1h 4h 1d 1w 1mo. There is no history of 4h, so a range that
+        starts before the recent ones raises InvalidRequestError. Reads, by pages.
         """
-        span = Span.checked(start_ms, end_ms)
-        if span != (None, None):
-            interval_code(interval, _HISTORY_INTERVALS)
+        span, step = Span.checked(start_ms, end_ms), interval_code(interval, _STEPS)
+        if span != (None, None) and interval != "4h":
             return await self._past_candles(await self._markets.resolve(symbol), interval, span)
-        step = interval_code(interval, _STEPS)
         read = partial(market_data.recent_candles, interval)
-        return await self._ask(symbol, "/v1/ticker", read, step=step)
+        return within(await self._ask(symbol, "/v1/ticker", read, step=step), span)
 
     async def depth(self, symbol: str) -> Book:
         return await self._ask(symbol, "/v1/depth", market_data.book)

@@ -3,7 +3,7 @@
 import asyncio
 import inspect
 from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Sequence
-from typing import TYPE_CHECKING, Any, Generic, Self, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypedDict, TypeVar
 
 from ..errors import ClosedError, HotcoinError, InvalidRequestError
 from ..models import Gap, Resumed, Topic
@@ -183,6 +183,12 @@ class Subscribing(Coroutine[Any, Any, Subscription[E]]):
 
     async def __aexit__(self, *exc_info: object) -> None:
         await self._subscription.close()
+
+    if not TYPE_CHECKING:  # a type checker should go on refusing `async for` here
+
+        def __aiter__(self) -> NoReturn:
+            self._opening.close()
+            raise TypeError("open it first: `async with client.subscribe(...) as feed`")
 
 
 def _check_options(maxsize: int, latest: bool, queue: object, callback: object) -> None:

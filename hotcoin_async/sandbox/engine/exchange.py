@@ -76,7 +76,7 @@ class Exchange(ABC):
         """Take an order of the account's. Raises RefusedError."""
         market = self.markets[order.symbol]
         self._check(market, order)
-        order.id, order.created_ms = next(self._order_ids), self._faults._now_ms()
+        order.id, order.created_ms = str(next(self._order_ids)), self._faults._now_ms()
         if not self._faults._happens(self._faults.phantom_orders):
             self._admit(market, order)
             self._after_change(market)
@@ -169,7 +169,7 @@ class Exchange(ABC):
         if order.funds is not None:
             order.quantity = sum((quantity for _, _, quantity in matches), ZERO)
         self._reserve(market, order, matches)
-        self.orders[order.id] = self.open[order.id] = order
+        self.orders[order._serial] = self.open[order._serial] = order
         self._changed(order)
         self._match(market, order, matches)
 
@@ -199,7 +199,7 @@ class Exchange(ABC):
             order.status = "filled"
         if order._yours:
             terms = trade.price, trade.quantity, value, maker, trade.time_ms
-            execution = Execution(next(self._execution_ids), order, *terms)
+            execution = Execution(str(next(self._execution_ids)), order, *terms)
             self._settle(market, execution)
             order.fee += execution.fee
             order.executions.append(execution)
@@ -211,10 +211,10 @@ class Exchange(ABC):
             return
         if order.status not in ("open", "untriggered"):
             self._release(self.markets[order.symbol], order)
-            del self.open[order.id]
+            del self.open[order._serial]
             self.finished.append(order)
             if len(self.finished) > self._history:
-                del self.orders[self.finished.popleft().id]
+                del self.orders[self.finished.popleft()._serial]
         for listener in self.listeners:
             listener.on_order(order, execution)
 

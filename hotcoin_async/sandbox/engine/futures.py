@@ -104,7 +104,7 @@ class FuturesExchange(Exchange):
             return
         order.status = "untriggered"
         order._fires_above = order.trigger_price > _watched(market, order)
-        self.orders[order.id] = self.open[order.id] = order
+        self.orders[order._serial] = self.open[order._serial] = order
         self._changed(order)
 
     def _after_change(self, market: Market) -> None:
@@ -113,15 +113,15 @@ class FuturesExchange(Exchange):
         super()._after_change(market)
 
     def _fire(self, market: Market, parent: SandboxOrder) -> None:
-        order = replace(parent, status="open", executions=[], _parent=parent.id)
-        order.id, order.created_ms = next(self._order_ids), self._faults._now_ms()
+        order = replace(parent, status="open", executions=[], _parent=parent._serial)
+        order.id, order.created_ms = str(next(self._order_ids)), self._faults._now_ms()
         parent.status = "triggered"
         self._changed(parent)
         try:
             self._admit(market, order)
         except RefusedError:
             order.status = "cancelled"
-            self.orders[order.id] = self.open[order.id] = order
+            self.orders[order._serial] = self.open[order._serial] = order
             self._changed(order)
 
     def _reserve(self, market: Market, order: SandboxOrder, matches: Matches) -> None:

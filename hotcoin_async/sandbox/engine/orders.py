@@ -33,7 +33,7 @@ class SandboxOrder:
     close: bool = False
     trigger_price: Decimal | None = None
     trigger_by: str = ""
-    id: int = 0
+    id: str = ""
     status: Literal["open", "filled", "cancelled", "untriggered", "triggered"] = "open"
     filled: Decimal = ZERO
     filled_value: Decimal = ZERO
@@ -51,6 +51,10 @@ class SandboxOrder:
         return self.quantity - self.filled
 
     @property
+    def _serial(self) -> int:
+        return int(self.id)
+
+    @property
     def _position_side(self) -> str:
         return "long" if (self.side == "buy") != self.close else "short"
 
@@ -59,7 +63,7 @@ class SandboxOrder:
 class Execution:
     """One side of a match. `value` is in the quote or margin asset."""
 
-    id: int
+    id: str
     order: SandboxOrder = field(repr=False)
     price: Decimal
     quantity: Decimal
@@ -68,3 +72,7 @@ class Execution:
     time_ms: int
     fee: Decimal = ZERO
     profit: Decimal = ZERO
+
+    @property
+    def _serial(self) -> int:
+        return int(self.id)

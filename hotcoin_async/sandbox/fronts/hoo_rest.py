@@ -83,7 +83,7 @@ def order_row(market: Market, order: SandboxOrder) -> dict[str, object]:
         status = 4 if order.status == "filled" else 3 if order.filled else 2
     return {
         "symbol": name_of(market),
-        "order_id": str(order.id),
+        "order_id": order.id,
         "trade_no": f"4052290{order.id}",
         "price": plain(order.price),
         "quantity": plain(order.quantity),
@@ -215,7 +215,7 @@ class HooRest:
     def _cancel_batch(self, params: Params) -> None:
         ids = params.get("order_ids")
         for order in self._exchange.open_on(self._market(params)):
-            if not ids or str(order.id) in ids.split(","):  # no ids means every order
+            if not ids or order.id in ids.split(","):  # no ids means every order
                 self._exchange.cancel(order)
 
     def _row(self, order: SandboxOrder) -> dict[str, object]:
@@ -232,7 +232,7 @@ class HooRest:
 
     def _detail(self, params: Params) -> object:
         order = self._named(params)
-        trades = [_fill(each) | {"trade_id": str(each.id)} for each in order.executions]
+        trades = [_fill(each) | {"trade_id": each.id} for each in order.executions]
         return self._row(order) | {"fee": plain(order.fee), "trades": trades}
 
     def _fills(self, params: Params) -> object:
@@ -253,7 +253,7 @@ def _page(rows: list[Any], params: Params, default_size: int) -> Any:
 
 def _fill(execution: Execution) -> dict[str, object]:
     return {
-        "trade_id": execution.id,
+        "trade_id": execution._serial,
         "price": plain(execution.price),
         "quantity": plain(execution.quantity),
         "amount": plain(execution.value),

@@ -27,7 +27,7 @@ class PerpetualPrivate:
     def place(self, request: Request, market: Market) -> object:
         # `ioc` and `tag` are documented for batches only, so this call ignores them.
         body = json_body(request, dict) | {"ioc": 0, "tag": None}
-        return {"id": str(self._place(market, body).id)}
+        return {"id": self._place(market, body).id}
 
     def place_batch(self, request: Request, market: Market) -> object:
         """What a partly failed batch returns is unknown; here its failures are left out."""
@@ -39,7 +39,7 @@ class PerpetualPrivate:
                 refusal = error
         if not placed:
             raise refusal
-        return [{"orderId": order.id, "tag": order.tag} for order in reversed(placed)]
+        return [{"orderId": order._serial, "tag": order.tag} for order in reversed(placed)]
 
     def close_position(self, request: Request, market: Market, side: str) -> object:
         position = self._position(market, {"side": side})
@@ -49,7 +49,7 @@ class PerpetualPrivate:
             if order.close and order.status == "open" and order._position_side == side:
                 self._exchange.cancel(order)
         body = {"type": 11, "side": f"close_{side}", "amount": int(position.quantity)}
-        return [{"orderId": self._place(market, body).id, "price": market.mark, "tag": None}]
+        return [{"orderId": self._place(market, body)._serial, "price": market.mark, "tag": None}]
 
     def cancel(self, request: Request, market: Market, order_id: str) -> None:
         if not self._cancel(market, "open", [int(order_id)]):
@@ -106,8 +106,8 @@ class PerpetualPrivate:
         ]
         found = [
             {
-                "id": str(each.id),
-                "orderId": each.order.id,
+                "id": each.id,
+                "orderId": each.order._serial,
                 "contractCode": each.order.symbol,
                 "currencyCode": self._exchange.markets[each.order.symbol].margin_asset,
                 "detailSide": rows.detail_side(each.order),
@@ -188,7 +188,7 @@ class PerpetualPrivate:
 
     def _cancel(self, market: Market, status: str, ids: list[Any] | None) -> int:
         orders = [order for order in self._exchange.open_on(market) if order.status == status]
-        orders = [order for order in orders if ids is None or order.id in ids]
+        orders = [order for order in orders if ids is None or order._serial in ids]
         for order in orders:
             self._exchange.cancel(order)
         return len(orders)

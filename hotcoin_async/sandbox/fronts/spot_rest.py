@@ -204,7 +204,7 @@ class SpotRest:
         elif pick(params, "marketUnit", {"amount": False, "funds": True}):
             order.funds, order.quantity = order.quantity, ZERO
         self._exchange.place(order)
-        return {"ID": order.id}
+        return {"ID": order._serial}
 
     def _place_batch(self, request: Request) -> object:
         items, results = json_body(request, list), []
@@ -270,7 +270,7 @@ class SpotRest:
     def _row(self, order: SandboxOrder) -> dict[str, object]:
         market = self._exchange.markets[order.symbol]
         return {
-            "id": order.id,
+            "id": order._serial,
             "clientOrderId": order.client_id,
             "time": naive_time(order.created_ms),
             "type": int(order.side == "sell"),
@@ -315,9 +315,9 @@ class SpotRest:
         start = integer(params, "from", 0)
         rows = [
             {
-                "id": each.id,
-                "orderId": each.order.id,
-                "matchId": each.id + 1_100_000,
+                "id": each._serial,
+                "orderId": each.order._serial,
+                "matchId": each._serial + 1_100_000,
                 "createdAt": each.time_ms,
                 "type": str(int(each.order.side == "sell")),
                 "role": "maker" if each.maker else "taker",
@@ -327,7 +327,7 @@ class SpotRest:
             }
             for each in self._exchange.executions_on(self._asked(request))
             if str(first) <= naive_time(each.time_ms)[:10] <= str(last)
-            and (not start or (each.id >= start if ascending else each.id <= start))
+            and (not start or (each._serial >= start if ascending else each._serial <= start))
         ]
         return (rows[::-1] if ascending else rows)[: min(integer(params, "size", 100), 100)]
 
@@ -335,8 +335,8 @@ class SpotRest:
         order = self._named(request)
         rows = [
             {
-                "id": each.id,
-                "entrustId": order.id,
+                "id": each._serial,
+                "entrustId": order._serial,
                 "entrustType": int(order.side == "sell"),
                 "sysmbol": order.symbol,
                 "prize": each.price,

@@ -75,7 +75,7 @@ class SpotSocket(SocketFront):
     def _order(self, order: SandboxOrder, execution: Execution | None) -> object:
         event = "trade" if execution else "created" if order.status == "open" else "canceled"
         data = {
-            "id": str(order.id),
+            "id": order.id,
             "eventType": event,
             "eventTime": self._faults._now_ms(),
             "statusCode": status_code(order),
