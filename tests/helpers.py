@@ -71,6 +71,11 @@ VENUES = {
 }
 
 
+def own_loop(**options):
+    """A runner that leaves the thread's current loop alone: pytest-asyncio never closes that."""
+    return asyncio.Runner(loop_factory=asyncio.new_event_loop, **options)
+
+
 async def until(condition, timeout=10):
     async with asyncio.timeout(timeout):
         while not condition():

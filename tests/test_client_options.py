@@ -17,7 +17,7 @@ from hotcoin_async import (
 )
 from hotcoin_async.sandbox import Sandbox
 
-from .helpers import collect, sent
+from .helpers import collect, own_loop, sent
 from .trouble import client_of, closed_port, envelope, ready, shorten_backoff
 
 BAD_OPTIONS = {
@@ -52,14 +52,14 @@ def test_a_limiter_needs_a_usable_speed(speed):
 
 
 def test_a_client_made_before_any_loop_works_on_the_first_and_on_no_other(venue):
-    with asyncio.Runner() as first:
+    with own_loop() as first, own_loop() as second:
         sandbox = first.run(Sandbox(live=False).__aenter__())
         try:
             client = venue.client(sandbox)
             first.run(venue.bid(client))
             for call in (client.balances, client.symbols, client.close, lambda: venue.bid(client)):
                 with pytest.raises(InvalidRequestError, match="another event loop"):
-                    asyncio.run(call())
+                    second.run(call())
             assert len(first.run(client.open_orders(venue.symbol))) == 1
         finally:
             first.run(sandbox.__aexit__())

@@ -54,9 +54,9 @@ async def test_the_code_of_a_page_runs(name, monkeypatch, capsys):
 @pytest.mark.parametrize(
     "command", [c for c in COMMANDS if not c.startswith(("demo", "watch", "sandbox"))]
 )
-def test_a_command_of_the_manual_runs(command, tmp_path, monkeypatch, capsys):
+async def test_a_command_of_the_manual_runs(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert main([*command.split(), "--sandbox"]) == 0
+    assert await asyncio.to_thread(main, [*command.split(), "--sandbox"]) == 0
     assert any(capsys.readouterr())
 
 

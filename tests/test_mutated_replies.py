@@ -21,7 +21,7 @@ from hotcoin_async import (
     UnknownOutcomeError,
 )
 
-from .helpers import collect, sample, sample_json
+from .helpers import collect, own_loop, sample, sample_json
 from .scripted import Scripted
 from .trouble import shorten_backoff
 
@@ -178,7 +178,7 @@ def ask(venue, monkeypatch):
         except HotcoinError as error:
             return error, len(server.requests)
 
-    with asyncio.Runner(debug=False) as runner:
+    with own_loop(debug=False) as runner:
         server = runner.run(Scripted().__aenter__())
         client = server.client(venue.name)
         yield lambda call, reply: runner.run(exchange(call, reply))

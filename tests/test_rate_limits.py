@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hotcoin_async import ClosedError, HotcoinError, OrderRef, RateLimiter, RateLimitError
 from hotcoin_async.sandbox import Sandbox
 
-from .helpers import sent, until
+from .helpers import own_loop, sent, until
 from .trouble import ready, shorten_backoff, skip
 
 BOOKS_A_SECOND = {"spot": 20, "hoo": 5, "perpetual": 5}
@@ -93,7 +93,7 @@ def test_no_window_exceeds_the_limit_whatever_the_timing_and_faults(venue, monke
     def check(plan):
         runner.run(run(plan))
 
-    with asyncio.Runner(debug=False) as runner:
+    with own_loop(debug=False) as runner:
         sandbox = runner.run(Sandbox(live=False, rate_limits=False).__aenter__())
         try:
             check()

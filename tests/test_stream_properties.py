@@ -13,7 +13,7 @@ from msgspec.structs import astuple
 from hotcoin_async import Book, DecodeError, Gap, OrderUpdate, Trade, topics
 
 from .frames import connect, order, payload, raw, trade
-from .helpers import VENUES, sample_json, take
+from .helpers import VENUES, own_loop, sample_json, take
 from .scripted import Scripted
 
 SAMPLES = {
@@ -61,7 +61,7 @@ END = "999"  # the symbol of the trade that follows each frame under test
 @contextlib.contextmanager
 def running(venue, transport):
     """Hypothesis calls plain functions, so the loop is driven by hand."""
-    with asyncio.Runner() as runner:
+    with own_loop() as runner:
         server = runner.run(Scripted().__aenter__())
         try:
             yield runner, server, connect(server, venue, transport=transport)
