@@ -9,6 +9,7 @@ from hotcoin_async import (
     AuthenticationError,
     ClosedError,
     InsufficientFundsError,
+    InvalidRequestError,
     OrderRef,
     OrderRequest,
     RejectedError,
@@ -131,6 +132,26 @@ async def test_every_order_of_an_unanswered_batch_is_in_doubt(sandbox, venue):
     )
     assert [type(result) for result in results] == [UnknownOutcomeError] * 3
     assert [r.ref.client_id for r in results] == [order.client_id for order in sandbox.orders]
+
+
+@pytest.mark.parametrize("list_is_down", [False, True])
+async def test_unknown_symbols_delay_a_batch_by_one_load_of_the_markets(
+    sandbox, venue, list_is_down
+):
+    client = venue.client(sandbox)
+    await client.symbols()
+    path = sandbox.requests[-1].path
+    if list_is_down:
+        sandbox.faults.reply(path, PAGE, status=404, times=9)
+    before = len(sandbox.requests)
+    symbols = ["AAA/USDT", "BBB/USDT", "AAA/USDT", venue.symbol]
+    *errors, ref = await client.place_orders(
+        OrderRequest(symbol, "buy", venue.size, price=2400) for symbol in symbols
+    )
+    assert [request.path for request in sandbox.requests[before:]].count(path) == 1
+    assert [order.id for order in sandbox.orders] == [ref.id]
+    kind = UnavailableError if list_is_down else InvalidRequestError
+    assert [isinstance(error, kind) for error in errors] == [True] * 3
 
 
 async def test_an_absurd_code_on_one_item_of_a_batch_keeps_the_other_ids(server):

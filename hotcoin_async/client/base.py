@@ -1,8 +1,9 @@
 """The methods that mean the same on every venue."""
 
+import asyncio
 from abc import abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import ClassVar, Unpack
 
 from ..errors import HotcoinError, InvalidRequestError, UnknownOutcomeError
@@ -116,10 +117,12 @@ class Client(ClientCore[M_co]):
         them may have been placed.
         """
         self._rest.deadline()
+        # A load for each unknown symbol would send the good orders late.
+        refresh_once = cache(lambda: asyncio.create_task(self._markets.refresh()))
         checked: list[Ticket | HotcoinError] = []
         for request in requests:
             try:
-                checked.append(await self._ticket(request))
+                checked.append(await self._ticket(request, refresh_once))
             except HotcoinError as error:
                 checked.append(error)
         placed: list[Placed] = []
@@ -196,7 +199,9 @@ class Client(ClientCore[M_co]):
             )
         return checked
 
-    async def _ticket(self, request: OrderRequest) -> Ticket:
+    async def _ticket(
+        self, request: OrderRequest, refresh: Callable[[], Awaitable[object]] | None = None
+    ) -> Ticket:
         if not isinstance(request, OrderRequest):
             raise InvalidRequestError(f"expected an OrderRequest, got {type(request).__name__}")
         self._keys.require()
@@ -205,7 +210,7 @@ class Client(ClientCore[M_co]):
         if markets.validate:
             market = markets.cached(ticket.symbol)
             if market is None or not market.active:
-                await markets.refresh()
+                await (refresh or markets.refresh)()
                 market = markets.known(request.symbol)
             ticket.symbol = market.symbol
             check_rules(ticket, market)
