@@ -141,6 +141,14 @@ async def test_paging_ends_at_the_total_even_if_every_row_is_left_out(server, ve
     assert len(server.requests) == 2
 
 
+@pytest.mark.parametrize("venue", ["perpetual"], indirect=True)
+async def test_endless_pages_of_left_out_rows_end_in_an_error(server, venue):
+    server.serve(*[page_of_fills(venue, range(1, 101), env=1)] * 150, page_of_fills(venue, []))
+    with pytest.raises(DecodeError, match="100 pages in a row"):
+        await collect(server.client("perpetual").fills(venue.symbol))
+    assert len(server.requests) == 100
+
+
 async def test_perpetual_fills_from_the_middle_of_a_second_include_that_second(server):
     server.serve("perpetual/rest_deal_records")
     second = 1_791_971_950_000  # its row's 2026-10-14 17:59:10, in UTC+8

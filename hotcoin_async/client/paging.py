@@ -9,6 +9,7 @@ from ..errors import DecodeError, InvalidRequestError
 T = TypeVar("T")
 
 _REPEATS_TOLERATED = 3
+_BLANKS_TOLERATED = 100
 
 
 class Page(NamedTuple, Generic[T]):
@@ -22,7 +23,7 @@ async def paged(
 ) -> AsyncIterator[T]:
     """Yield each row once, though new rows push old ones onto the next page."""
     seen: set[Hashable] = set()
-    fetched = repeats = 0
+    fetched = repeats = blanks = 0
     for number in itertools.count(1):
         page = await fetch(number)
         fetched += page.size
@@ -36,6 +37,11 @@ async def paged(
             return
         if not page.rows and page.total is not None and fetched >= page.total:
             return
+        blanks = 0 if page.rows or page.total is not None else blanks + 1
+        if blanks >= _BLANKS_TOLERATED:
+            raise DecodeError(
+                f"{blanks} pages in a row hold only demo money or other markets, and give no total"
+            )
         repeats = repeats + 1 if page.rows and len(seen) == before else 0
         if repeats and page.total is not None and len(seen) >= page.total:
             return
