@@ -51,6 +51,27 @@ async def test_a_read_that_is_never_answered_ends_at_the_timeout(sandbox, venue)
         await reading
 
 
+async def test_a_retry_that_runs_out_of_time_still_names_the_first_fault(sandbox, venue):
+    client = await ready(venue, sandbox, timeout=30)
+    sandbox.faults.reply(venue.depth_path, status=502)
+    sandbox.faults.hang(venue.depth_path)
+    reading = asyncio.create_task(client.depth(venue.symbol))
+    await until(lambda: len(sent(sandbox, venue.depth_path)) == 2)
+    skip(30)
+    with pytest.raises(UnavailableError, match=r"timeout; the first try: .*HTTP 502"):
+        await reading
+
+
+async def test_a_retry_that_is_too_late_to_send_still_names_the_first_fault(sandbox, venue):
+    client = await ready(venue, sandbox, timeout=60)
+    sandbox.faults.reply(venue.depth_path, status=429, headers={"Retry-After": "30"})
+    reading = asyncio.create_task(client.depth(venue.symbol))
+    await until(lambda: client.stats().retries)
+    skip(60)
+    with pytest.raises(UnavailableError, match=r"not sent.*; the first try: .*HTTP 429"):
+        await reading
+
+
 async def test_an_order_is_not_sent_while_the_market_list_cannot_be_read(sandbox, venue):
     sandbox.faults.reply(body=PAGE, status=502, times=3)
     client = venue.client(sandbox)

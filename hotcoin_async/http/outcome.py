@@ -71,6 +71,14 @@ def refused(
     return Failure(error, kind is RateLimitError, refusal.stale_clock and status != 429)
 
 
+def given_up(first: Failure, last: Failure) -> HotcoinError:
+    """A retry that got no reply may only have run out of time, which must not hide the cause."""
+    error = last.error
+    if error.status is None and str(error) != str(first.error):
+        error.args = (f"{error}; the first try: {first.error}",)
+    return error
+
+
 def _in_doubt(
     call: Call[Any], reason: str, status: int | None, kind: type[HotcoinError], transient: bool
 ) -> Failure:

@@ -83,16 +83,16 @@ class Sender:
             self._keys.require()
             if not self._api.dated_replies and self.clock.is_due(in_a_hurry=call.write):
                 await self.sync_clock(deadline)
-        attempt = 0
+        attempt, first = 0, None
         while True:
             result = await self._attempt(call, deadline)
             if not isinstance(result, Failure):
                 return result
-            attempt += 1
+            attempt, first = attempt + 1, first or result
             delay = await self._retry_delay(call, result, attempt, deadline)
             if delay is None or self.closed or self.own_loop().time() + delay >= deadline:
                 self.errors += 1
-                raise result.error
+                raise result.error if call.write else outcome.given_up(first, result)
             self.retries += 1
             log.info("trying again in %.2f s: %s", delay, result.error)
             await asyncio.sleep(delay)
