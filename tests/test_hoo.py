@@ -1,5 +1,6 @@
 """Hoo against the sandbox."""
 
+import asyncio
 import json
 import time
 from decimal import Decimal
@@ -24,6 +25,7 @@ from hotcoin_async.sandbox import Sandbox
 from hotcoin_async.signing import sign_hoo
 
 from .helpers import collect, first, quick, sample, sent, take, until
+from .trouble import skip
 
 ZONES = [("spot", "/open/v1", "/ws"), ("innovation", "/open/innovate/v1", "/wsi")]
 
@@ -168,10 +170,14 @@ async def test_deposits_page_by_themselves(sandbox):
 
 @pytest.mark.parametrize("fault", ["hang", "drop"])
 async def test_an_unanswered_withdrawal_is_never_repeated(sandbox, fault):
-    wallet = sandbox.hoo(timeout=0.5).wallet
+    wallet = sandbox.hoo(timeout=30).wallet
     getattr(sandbox.faults, fault)("/withdraw")
+    leaving = asyncio.create_task(wallet.withdraw("USDT", 25, chain="ERC20", address="somewhere"))
+    await until(lambda: sent(sandbox, "/withdraw"))
+    if fault == "hang":
+        skip(30)
     with pytest.raises(UnknownOutcomeError):
-        await wallet.withdraw("USDT", 25, chain="ERC20", address="somewhere")
+        await leaving
     assert len(await collect(wallet.withdrawals("USDT"))) == len(sent(sandbox, "/withdraw")) == 1
 
 

@@ -20,6 +20,7 @@ from hotcoin_async import (
 
 from .frames import PING, connect, is_login, order, payload, raw, read, subscribed, trade
 from .helpers import VENUES, first, quick, sent, take, until
+from .trouble import skip
 
 SPOT, HOO = VENUES["spot"], VENUES["hoo"]
 
@@ -89,11 +90,14 @@ async def test_a_busy_feed_that_sends_only_heartbeats_is_replaced(server, venue,
 
 
 async def test_a_quiet_private_feed_with_heartbeats_is_left_alone(server, venue, transport):
-    client = connect(server, venue, transport=transport, stream=quick(stale=0.02, silence=0.2))
+    client = connect(server, venue, transport=transport, stream=quick(stale=2, silence=20))
     feed = await client.subscribe(topics.orders(venue.symbol))
-    for beat in range(70):
-        server.write(raw(payload(venue, order(venue, beat + 1))) if beat < 10 else raw(b"", PING))
-        await asyncio.sleep(0.004)
+    for beat in range(1, 71):
+        if beat <= 10:
+            server.write(raw(payload(venue, order(venue, beat))))
+        server.write(raw(b"", PING))
+        await until(lambda beat=beat: len(server.pongs) == beat)
+        skip(0.5)
     assert [type(event) for event in feed.drain()] == [OrderUpdate] * 10
     assert len(server.handshakes) == 1
 

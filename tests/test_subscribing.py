@@ -25,6 +25,7 @@ from .frames import (
     trade,
 )
 from .helpers import VENUES, quick, take, until
+from .trouble import skip
 
 HOO = VENUES["hoo"]
 on_hotcoin = pytest.mark.parametrize("venue", ["spot", "perpetual"], indirect=True)
@@ -215,9 +216,12 @@ async def test_a_push_from_before_an_unsubscribe_does_not_start_a_new_subscripti
 @on_hotcoin
 async def test_an_unanswered_subscription_times_out(server, venue):
     script(server, eth=lambda message: [])
-    client = connect(server, venue, timeout=0.1)
+    client = connect(server, venue, timeout=30)
+    subscribing = asyncio.create_task(client.subscribe(topics.trade(venue.symbol)))
+    await until(lambda: subscribed(server))
+    skip(30)
     with pytest.raises(UnavailableError, match="timed out"):
-        await client.subscribe(topics.trade(venue.symbol))
+        await subscribing
     assert client.stats().connections == 0
 
 

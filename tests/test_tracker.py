@@ -18,13 +18,14 @@ from hotcoin_async import (
 from hotcoin_async.sandbox import Sandbox
 
 from .helpers import VENUES, collect, first, sent, until
+from .trouble import shorten_backoff
 
 SPOT = VENUES["spot"]
 ANONYMOUS = pytest.mark.parametrize("venue", ["hoo", "perpetual"], indirect=True)
 
 
-def track(sandbox, venue, timeout=10, **options):
-    client = venue.client(sandbox, timeout=timeout)
+def track(sandbox, venue, **options):
+    client = venue.client(sandbox)
     return OrderTracker(client, ["ETH/USDT"], **{"poll": 0.05, "grace": 0.15} | options)
 
 
@@ -221,14 +222,19 @@ async def test_a_trigger_gives_no_fill_of_its_own(sandbox):
     assert fill.order_id != order.id
 
 
-async def test_nothing_waits_for_ever_on_an_exchange_that_is_down(sandbox, venue):
-    async with track(sandbox, venue, timeout=0.3) as tracker:
+async def test_nothing_waits_for_ever_on_an_exchange_that_is_down(
+    sandbox, venue, monkeypatch, caplog
+):
+    shorten_backoff(monkeypatch)
+    async with track(sandbox, venue) as tracker:
         order = await bid(tracker, venue)
         sandbox.faults.reply(status=502, times=10**6)
+        await until(lambda: "cannot check the orders" in caplog.text)
+        tracker._patience = 0.2  # a client timeout this short would race every request
         calls = tracker.wait(order), tracker.cancel(order), bid(tracker, venue)
         errors = await asyncio.gather(*calls, return_exceptions=True)
     assert list(map(type, errors)) == [UnavailableError, UnknownOutcomeError, UnknownOutcomeError]
-    assert all("502" in str(error) for error in errors)
+    assert [error for error in errors if "HTTP 502" not in str(error)] == []
 
 
 @pytest.mark.parametrize(("balance_lag", "extra"), [(30, 0), (0.3, 7)])
