@@ -220,10 +220,12 @@ async def test_check_finds_the_perpetual_signing_host(hotcoin):
 
 async def start(*argv, **pipes):
     pipes = {"stdout": asyncio.subprocess.PIPE, "stderr": asyncio.subprocess.PIPE} | pipes
+    # Show leaks, but not the slow callbacks that development mode prints on a busy machine.
+    env = os.environ | {"PYTHONDEVMODE": "", "PYTHONWARNINGS": "default"}
     return await asyncio.create_subprocess_exec(
         *PROGRAM,
         *argv,
-        env=os.environ | {"TERM": "xterm", "COLUMNS": "100", "LINES": "30"},
+        env=env | {"TERM": "xterm", "COLUMNS": "100", "LINES": "30"},
         # A shell's background job inherits an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **pipes,

@@ -18,6 +18,12 @@ BOOKS_A_SECOND = {"spot": 20, "hoo": 5, "perpetual": 5}
 SPEED = 100
 
 
+@pytest.fixture
+def _slow_flights_allowed(monkeypatch):
+    """The limit holds for requests that arrive within a second, which a busy machine can miss."""
+    monkeypatch.setattr("hotcoin_async.http.limiter._LONGEST_FLIGHT", 60)
+
+
 def busiest(requests, seconds):
     times = [request.time for request in requests]
     return max((sum(start <= t < start + seconds for t in times) for start in times), default=0)
@@ -31,6 +37,7 @@ async def throttled(sandbox, venue, client, retry_after="30"):
     return caught.value
 
 
+@pytest.mark.usefixtures("_slow_flights_allowed")
 async def test_200_calls_at_once_from_two_clients_keep_to_one_limit(sandbox, venue):
     limiter = RateLimiter(speed=SPEED)
     clients = [venue.client(sandbox, rate_limit=limiter, timeout=50) for _ in range(2)]
@@ -40,6 +47,7 @@ async def test_200_calls_at_once_from_two_clients_keep_to_one_limit(sandbox, ven
     assert busiest(requests, 1 / SPEED) <= BOOKS_A_SECOND[venue.name]
 
 
+@pytest.mark.usefixtures("_slow_flights_allowed")
 async def test_by_default_the_call_past_the_limit_waits_for_the_next_second(sandbox, venue):
     client = venue.client(sandbox, rate_limit=True, validate=False)
     count = BOOKS_A_SECOND[venue.name] + 1
@@ -59,6 +67,7 @@ bursts = st.lists(
 )
 
 
+@pytest.mark.usefixtures("_slow_flights_allowed")
 def test_no_window_exceeds_the_limit_whatever_the_timing_and_faults(venue, monkeypatch):
     shorten_backoff(monkeypatch)
     scale = 3 if venue.name == "spot" else 1
@@ -99,6 +108,20 @@ def test_no_window_exceeds_the_limit_whatever_the_timing_and_faults(venue, monke
             check()
         finally:
             runner.run(sandbox.__aexit__())
+
+
+async def test_calls_that_hang_give_up_their_turns(sandbox, venue):
+    client = venue.client(sandbox, rate_limit=True, validate=False, timeout=600)
+    count = 4 if venue.name == "perpetual" else BOOKS_A_SECOND[venue.name]
+    sandbox.faults.hang(venue.depth_path, times=count)
+    hanging = [asyncio.create_task(client.depth(venue.symbol)) for _ in range(count)]
+    await until(lambda: len(sent(sandbox, venue.depth_path)) == count)
+    skip(2)
+    assert (await client.depth(venue.symbol)).best_bid
+    assert client.stats().limiter_waits == 0
+    for call in hanging:
+        assert call.cancel()
+    await asyncio.wait(hanging)
 
 
 async def test_a_429_holds_back_every_client_of_the_limiter_for_as_long_as_it_says(sandbox, venue):

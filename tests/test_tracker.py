@@ -73,6 +73,8 @@ async def test_a_fee_cut_short_by_rest_is_no_refund(sandbox):
         sandbox.trade("eth_usdt", "sell", "0.03")
         assert (await first(tracker, Fill)).fee == Decimal("0.00006")
         sandbox.faults.lose_pushes = 1
+        no_lists = '{"code":200,"data":{"entrutsCur":[],"entrutsHis":[]}}'
+        sandbox.faults.reply("/entrust", no_lists, times=10**6)  # they give the fee in full
         sandbox.trade("eth_usdt", "sell", "0.0001")  # the lookup says 0.0000
         fill = await first(tracker, Fill)
         assert (fill.fee, fill.fee_asset) == (0, "ETH")
