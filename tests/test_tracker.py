@@ -232,11 +232,12 @@ async def test_nothing_waits_for_ever_on_an_exchange_that_is_down(
         order = await bid(tracker, venue)
         sandbox.faults.reply(status=502, times=10**6)
         await until(lambda: "cannot check the orders" in caplog.text)
-        tracker._patience = 0.2  # a client timeout this short would race every request
+        tracker._patience /= 100  # a client timeout this short would race every request
         calls = tracker.wait(order), tracker.cancel(order), bid(tracker, venue)
         errors = await asyncio.gather(*calls, return_exceptions=True)
     assert list(map(type, errors)) == [UnavailableError, UnknownOutcomeError, UnknownOutcomeError]
     assert [error for error in errors if "HTTP 502" not in str(error)] == []
+    assert "for 0.2515 s" in str(errors[0])  # (grace + 2 * timeout) / 100 + poll
 
 
 @pytest.mark.parametrize(("balance_lag", "extra"), [(30, 0), (0.3, 7)])
