@@ -14,6 +14,7 @@ from .errors import (
     RejectedError,
     UnavailableError,
     UnknownOutcomeError,
+    WithdrawnError,
 )
 from .hoo import Hoo, HooWallet
 from .http import RateLimiter
@@ -123,6 +124,7 @@ __all__ = [
     "UnavailableError",
     "UnknownOutcomeError",
     "WalletStatus",
+    "WithdrawnError",
     "signing",
     "topics",
 ]

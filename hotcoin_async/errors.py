@@ -8,6 +8,7 @@ HotcoinError
 │   ├── OrderNotFoundError
 │   └── InsufficientFundsError
 ├── UnavailableError       a read failed, or a write surely never left
+│   └── WithdrawnError     a placement was taken back, or went stale, before it left
 ├── UnknownOutcomeError    a write may have taken effect
 ├── DecodeError            a read's reply made no sense
 └── ClosedError
@@ -30,6 +31,7 @@ __all__ = [
     "RejectedError",
     "UnavailableError",
     "UnknownOutcomeError",
+    "WithdrawnError",
 ]
 
 
@@ -89,6 +91,13 @@ class InsufficientFundsError(RejectedError):
 
 class UnavailableError(HotcoinError):
     """A read failed, or a write surely never left. It is safe to try again."""
+
+
+class WithdrawnError(UnavailableError):
+    """A placement never left: a cancel took it back, or its `send_within` ran out.
+
+    Do not try it again, as that would undo the cancel or send a stale price.
+    """
 
 
 class UnknownOutcomeError(HotcoinError):

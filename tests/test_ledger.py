@@ -9,7 +9,6 @@ from msgspec.structs import replace
 
 from hotcoin_async import (
     Fill,
-    HotcoinSpot,
     Market,
     Order,
     OrderKind,
@@ -20,6 +19,7 @@ from hotcoin_async import (
     Side,
 )
 from hotcoin_async.client.orders import make_ticket
+from hotcoin_async.spot.account import SpotAccount
 from hotcoin_async.tracker.ledger import Ledger
 
 EPOCH_MS = 1_800_000_000_000
@@ -30,7 +30,7 @@ MARKET = Market(
 
 
 def started():
-    events, venue = [], HotcoinSpot._ABILITIES
+    events, venue = [], SpotAccount.abilities
     ledger = Ledger([MARKET], venue, events.append, grace=5, remember=60, epoch_ms=EPOCH_MS, now=0)
     ledger.swept(SYMBOL, 0, 0)
     return ledger, events
@@ -38,7 +38,7 @@ def started():
 
 def send(ledger, name, quantity, now, **terms):
     request = OrderRequest(SYMBOL, "buy", quantity, **{"price": 100, "client_id": name} | terms)
-    return ledger.sending(make_ticket(request, SYMBOL, HotcoinSpot._ABILITIES), now)
+    return ledger.sending(make_ticket(request, SYMBOL, SpotAccount.abilities), now)
 
 
 def totals(name, status, quantity, trades):

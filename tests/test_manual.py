@@ -37,7 +37,7 @@ EXAMPLES = {
 @pytest.mark.parametrize("name", BLOCKS)
 async def test_the_code_of_a_page_runs(name, monkeypatch, capsys):
     async with Sandbox(rate_limits=False) as sandbox:
-        for venue, module in (("spot", "spot.client"), ("perpetual", "perpetual.base")):
+        for venue, module in (("spot", "spot.client"), ("perpetual", "perpetual.client")):
             monkeypatch.setattr(f"hotcoin_async.{module}._BASE_URL", sandbox.base_url)
             monkeypatch.setattr(f"hotcoin_async.{module}._WS_URL", sandbox.ws_url(venue))
         monkeypatch.setenv("HOTCOIN_API_KEY", sandbox.key)

@@ -67,7 +67,7 @@ async def run(args: Namespace) -> int:
 async def _check_all(make: MakeClient, args: Namespace) -> list[Row]:
     rows: list[Row] = []
     async with make() as client:
-        if args.venue == "perpetual" and client._keys.present:
+        if args.venue == "perpetual" and client.internals.keys.present:
             row, host = await _find_sign_host(make, args.sign_host)
             rows.append(row)
             make = partial(make, sign_host=host)
@@ -101,14 +101,16 @@ async def _check_rest(client: Client[Any], symbol: str) -> list[Row]:
     for probe in probes.public_reads(client, symbol):
         row, error = await _try(client, probe)
         rows.append(row)
-        if isinstance(error, InvalidRequestError) and client._markets.loaded:
-            client._markets.known(symbol)  # a mistyped --symbol would fail every later check
+        if isinstance(error, InvalidRequestError) and client.internals.markets.loaded:
+            client.internals.markets.known(
+                symbol
+            )  # a mistyped --symbol would fail every later check
         if len(rows) == 1 and isinstance(error, UnavailableError) and error.status is None:
             return [*rows, Row("other reads", "skip", None, "the server cannot be reached")]
     times = [row.ms for row in rows if row.result == "pass" and row.ms is not None]
     for probe in probes.private_reads(client, symbol):
         row = Row(probe.name, "skip", None, _NO_KEYS)
-        if client._keys.present:
+        if client.internals.keys.present:
             row, _ = await _try(client, probe)
             row.detail = _EXCERPT.sub(r"\1", row.detail)
         rows.append(row)
@@ -135,7 +137,7 @@ async def _try(client: Client[Any], probe: Probe) -> tuple[Row, HotcoinError | N
 
 async def _check_topic(client: Client[Any], topic: Topic[Any], args: Namespace) -> Row:
     name, private = f"topic {topic.name}", topic.event_type in ACCOUNT_EVENTS
-    if (private or args.venue == "hoo") and not client._keys.present:
+    if (private or args.venue == "hoo") and not client.internals.keys.present:
         return Row(name, "skip", None, _NO_KEYS)
     warning, log = _LastWarning(), logging.getLogger("hotcoin_async")
 

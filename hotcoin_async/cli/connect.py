@@ -51,7 +51,7 @@ async def client_maker(args: Namespace) -> AsyncIterator[MakeClient]:
 @asynccontextmanager
 async def connect(args: Namespace, *, needs_keys: bool = False) -> AsyncIterator[Client[Any]]:
     async with client_maker(args) as make, make() as client:
-        if needs_keys and not client._keys.present:
+        if needs_keys and not client.internals.keys.present:
             prefix = client._ENV_PREFIX
             raise InvalidRequestError(f"this needs {prefix}_API_KEY and {prefix}_API_SECRET")
         yield client

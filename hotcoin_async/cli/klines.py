@@ -41,7 +41,7 @@ async def _history(
     client: HotcoinSpot, symbol: str, interval: str, start_ms: int, end_ms: int | None
 ) -> list[Candle]:
     await client.market(symbol)  # which also sets the clock
-    now_ms = client._rest.clock.now_ms() + 1
+    now_ms = client.internals.rest.clock.now_ms() + 1
     end_ms, step = min(end_ms or now_ms, now_ms), _CANDLES_A_STEP * period_ms(interval)
     starts = range(start_ms, end_ms, step)
     candles: list[Candle] = []

@@ -1,5 +1,5 @@
 """What the three clients share, written once. It names no venue."""
 
-from .base import Client
+from .client import Client
 
 __all__ = ["Client"]

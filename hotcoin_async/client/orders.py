@@ -1,5 +1,6 @@
 """Checks on an order before it is sent. Nothing is rounded."""
 
+import math
 import re
 from collections.abc import Callable, Collection
 from decimal import Decimal
@@ -26,6 +27,18 @@ class OrderTerms(TypedDict, total=False):
     trigger_by: str | None
     position_id: str | None
     tag: str | None
+    send_within: float | None
+
+
+class Polling(Struct, frozen=True, kw_only=True):
+    """What it costs to ask a venue about orders. A beat is the tracker's `poll`."""
+
+    calls_per_second: int  # what polling may use of the rate limits; routine gets half
+    markets_per_beat: int  # how many routine checks fit into a beat
+    reads_at_once: int
+    lookups_worth_a_history: int
+    history_is_cheap: bool = False  # every market's can be read at the start
+    lists_all_fills: bool = False  # in one call
 
 
 class Abilities(Struct, frozen=True):
@@ -34,9 +47,13 @@ class Abilities(Struct, frozen=True):
     venue: str
     kinds: Collection[OrderKind]
     terms: Collection[str]  # the optional arguments that it takes
-    polls_per_second: int  # what background polling may use of the rate limits
+    polling: Polling
     fees_only_rise: bool = True
     spot_balances: bool = True  # a fill moves the base and quote totals by its own amounts
+    erases_unfilled: bool = False  # so "not found" can mean "cancelled with no fill"
+    lookup_cuts_fees: bool = False
+    batch_cancel_is_slow: bool = False
+    fill_time_step_ms: int = 1
     fee_asset: Callable[[Market, Side], str | None] | None = None
 
 
@@ -52,6 +69,7 @@ class Ticket(Struct, gc=False):
     trigger_price: Decimal | None
     client_id: str | None
     request: OrderRequest
+    send_within: float | None
     conditional: bool | None = None  # None on a venue with no such orders
 
     def ref(self, order_id: str | None = None, trade_no: str | None = None) -> OrderRef:
@@ -87,7 +105,12 @@ def make_ticket(request: OrderRequest, symbol: str, venue: Abilities) -> Ticket:
         None if request.trigger_price is None else positive("trigger_price", request.trigger_price),
         request.client_id,
         request,
+        None if request.send_within is None else _seconds(request.send_within),
     )
+
+
+def _seconds(send_within: float) -> float:
+    return math.inf if send_within == math.inf else float(positive("send_within", send_within))
 
 
 def check_rules(ticket: Ticket, market: Market) -> None:

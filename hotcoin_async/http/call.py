@@ -8,7 +8,8 @@ from msgspec import Struct
 
 from ..codec.decoding import Json
 from ..models import OrderRef
-from .limiter import Limit
+from .limiter import Limit, Priority
+from .permit import Permit
 from .refusals import Refusal
 
 T_co = TypeVar("T_co", covariant=True)
@@ -33,8 +34,11 @@ class Call(Generic[T_co]):
     body: Any = None
     signed: bool = False
     write: bool = False  # changes state, so it is sent at most once
-    urgent: bool = False  # goes ahead of the other calls under its limit
+    priority: Priority = Priority.READ
     ref: OrderRef | None = None  # what to look up if the outcome is unknown
+    permit: Permit | None = None  # a placement has one
+    share: Limit | None = None  # a second limit, beside the venue's
+    probing: bool = False  # "not found" or "no turn" is an answer, and counts as no error
 
     def __str__(self) -> str:
         return f"{self.method} {self.path}"

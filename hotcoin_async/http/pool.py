@@ -1,6 +1,7 @@
 """One request over a keep-alive pool, with aiohttp's resending and its errors contained."""
 
 import asyncio
+import math
 from ssl import SSLContext
 from typing import Any
 
@@ -33,7 +34,6 @@ class Pool:
     def __init__(
         self,
         base_url: str,
-        timeout: float,
         proxy: str | None,
         ssl: SSLContext | None,
         session: aiohttp.ClientSession | None,
@@ -46,13 +46,13 @@ class Pool:
             "allow_redirects": False,
             "raise_for_status": False,
             "auto_decompress": True,
-            # A timeout of its own tells "never connected" from "never answered".
-            "timeout": aiohttp.ClientTimeout(total=None, connect=timeout / 2),
             "proxy": proxy,
             "ssl": ssl or True,
         }
 
-    async def send(self, method: str, request: Encoded, deadline: float) -> Response | NoReply:
+    async def send(
+        self, method: str, request: Encoded, connect_within: float, deadline: float
+    ) -> Response | NoReply:
         """Failures are returned as words: aiohttp's own errors quote the signed URL."""
         session = self._session or self._open()
         if session.closed:
@@ -71,6 +71,8 @@ class Pool:
                     headers=request.headers,
                     # Naming them also shuts out a retrying middleware on the caller's session.
                     middlewares=() if method == "POST" else (_send_once,),
+                    # A timeout of its own tells "never connected" from "never answered".
+                    timeout=aiohttp.ClientTimeout(connect=connect_within, ceil_threshold=math.inf),
                     **self._options,
                 )
                 try:

@@ -13,15 +13,17 @@ from ..errors import (
     ClosedError,
     HotcoinError,
     InvalidRequestError,
+    OrderNotFoundError,
     RateLimitError,
     RejectedError,
     UnavailableError,
+    WithdrawnError,
 )
 from . import outcome
 from .call import Api, Call, NoReply, Response
 from .clock import Clock
 from .credentials import Credentials
-from .limiter import Limit, RateLimiter, Turn, background_limit
+from .limiter import Limit, Turn, Windows
 from .outcome import Failure
 from .refusals import Refusal, contradicts_itself
 
@@ -42,7 +44,7 @@ class Sender:
         api: Api,
         make_pool: "Callable[[], Pool] | None",
         keys: Credentials,
-        limiter: RateLimiter | None,
+        limiter: Windows | None,
         timeout: float,
     ) -> None:
         self.clock = Clock()
@@ -52,8 +54,9 @@ class Sender:
         self._api = api
         self._make_pool = make_pool
         self._pool: Pool | None = None
-        self._keys = keys
+        self.keys = keys
         self._limiter = limiter
+        self._reply_seconds = 0.0  # the slowest of the recent signed calls
         self._clock_lock = asyncio.Lock()
         self._loop: asyncio.AbstractEventLoop | None = None
         self.closed = False
@@ -78,9 +81,9 @@ class Sender:
 
     async def send(self, call: Call[T], deadline: float | None = None) -> T:
         if deadline is None:
-            deadline = self.deadline()
+            deadline = self.deadline() if call.permit is None else call.permit.deadline
         if call.signed:
-            self._keys.require()
+            self.keys.require()
             if not self._api.dated_replies and self.clock.is_due(in_a_hurry=call.write):
                 await self.sync_clock(deadline)
         attempt, first = 0, None
@@ -91,7 +94,7 @@ class Sender:
             attempt, first = attempt + 1, first or result
             delay = await self._retry_delay(call, result, attempt, deadline)
             if delay is None or self.closed or self.own_loop().time() + delay >= deadline:
-                self.errors += 1
+                self.errors += not _is_expected(call, result.error)
                 raise result.error if call.write else outcome.given_up(first, result)
             self.retries += 1
             log.info("trying again in %.2f s: %s", delay, result.error)
@@ -118,7 +121,7 @@ class Sender:
     def refuse_new_calls(self) -> None:
         self.closed = True
         if self._limiter is not None:
-            self._limiter._dismiss(self)
+            self._limiter.dismiss(self)
 
     async def close(self) -> None:
         if self._pool is not None:
@@ -127,37 +130,71 @@ class Sender:
     async def _attempt(self, call: Call[T], deadline: float) -> T | Failure:
         if self._pool is None:
             raise InvalidRequestError(f"{call} needs base_url=, and this client has none")
+        loop, permit = self.own_loop(), call.permit
         turns: list[Turn] = []
+        sent = False
         try:
             if self._limiter is not None:
                 try:
-                    own = self._api.limit(call) or self._limiter._imposed.get(call.path)
-                    for limit in (background_limit.get(), own):
+                    own = self._api.limit(call) or self._limiter.imposed.get(call.path)
+                    for limit in (call.share, own):
                         if limit is not None:
                             turns.append(await self._turn(self._limiter, limit, call, deadline))
                 except RateLimitError as error:
-                    return Failure(error)
-            if self.deadline() - self.timeout >= deadline:
-                return Failure(UnavailableError(f"{call} was not sent: the timeout ran out first"))
+                    late = permit is not None and permit.send_by < self._leave_by(call, deadline)
+                    return Failure(_stale(call) if late else error)
+            now = loop.time()
+            if (obstacle := self._obstacle(call, deadline, now)) is not None:
+                return Failure(obstacle)
             sent_ms = time.time_ns() // 1_000_000
             request = self._api.encode(call, sent_ms + self.clock.offset_ms)
+            # Running out of time while connecting must read as "not sent".
+            connect_by = (now + deadline) / 2
+            if permit is not None:
+                connect_by = min(connect_by, permit.send_by)
+                permit.leave()
             self.requests += 1
-            response = await self._pool.send(call.method, request, deadline)
+            sent = True
+            response = await self._pool.send(call.method, request, connect_by - now, deadline)
             if isinstance(response, NoReply):
-                return outcome.unanswered(call, response)
+                late = permit is not None and not response.sent and loop.time() >= permit.send_by
+                return Failure(_stale(call)) if late else outcome.unanswered(call, response)
+            if call.signed:
+                self._reply_seconds = max(loop.time() - now, self._reply_seconds / 2)
             return self._judge(call, response, sent_ms)
         finally:
             for turn in turns:
-                turn.finish()
+                turn.finish(used=sent)
 
-    async def _turn(
-        self, limiter: RateLimiter, limit: Limit, call: Call[Any], deadline: float
-    ) -> Turn:
-        window = limiter._window(limit)
-        turn = window.try_take(call.urgent)
+    def _leave_by(self, call: Call[Any], deadline: float) -> float:
+        """A write that left with no time for its reply would have an unknown outcome."""
+        if not call.write:
+            return deadline
+        return deadline - min(max(self.timeout / 3, 1.5 * self._reply_seconds), 0.8 * self.timeout)
+
+    def _obstacle(self, call: Call[Any], deadline: float, now: float) -> HotcoinError | None:
+        if self.closed:
+            raise ClosedError("the client is closed")
+        if (permit := call.permit) is not None:
+            if permit.refusal is not None:
+                raise permit.refusal
+            if now >= permit.send_by:
+                return _stale(call)
+        if now >= self._leave_by(call, deadline):
+            return UnavailableError(f"{call} was not sent: the timeout ran out first")
+        return None
+
+    async def _turn(self, limiter: Windows, limit: Limit, call: Call[Any], deadline: float) -> Turn:
+        window = limiter.of(limit)
+        turn = window.try_take(call.priority)
         if turn is None:
-            started = window.loop.time()
-            turn = await window.wait(call.urgent, deadline, self)
+            started, permit = window.loop.time(), call.permit
+            leave_by = self._leave_by(call, deadline)
+            if permit is not None:
+                if permit.refusal is not None:
+                    raise permit.refusal
+                leave_by = min(leave_by, permit.send_by)
+            turn = await window.wait(call.priority, leave_by, self, permit)
             self.limiter_waits += 1
             self.limiter_wait_seconds += window.loop.time() - started
         return turn
@@ -187,8 +224,8 @@ class Sender:
         if refusal is None and response.status == 429:
             refusal = Refusal(None, "too many requests", RateLimitError)
         if refusal is None:
-            return outcome.unreadable(call, response, why, self._keys)
-        failure = outcome.refused(call, response, refusal, self._keys, self._api.rate_pause)
+            return outcome.unreadable(call, response, why, self.keys)
+        failure = outcome.refused(call, response, refusal, self.keys, self._api.rate_pause)
         self._heed(call, failure.error)
         return failure
 
@@ -196,8 +233,8 @@ class Sender:
         if isinstance(error, RateLimitError):
             log.warning("holding back for %.1f s: %s", error.retry_after, error)
             if self._limiter is not None:
-                limit = self._api.limit(call) or self._limiter._impose(call.path)
-                self._limiter._window(limit).pause(error.retry_after)
+                limit = self._api.limit(call) or self._limiter.impose(call.path)
+                self._limiter.of(limit).pause(error.retry_after)
         elif isinstance(error, RejectedError) and call.signed and not self._api.dated_replies:
             self.clock.doubt(strongly=isinstance(error, AuthenticationError))
 
@@ -218,3 +255,12 @@ class Sender:
         if isinstance(failure.error, RateLimitError):
             return failure.error.retry_after + backoff
         return backoff
+
+
+def _stale(call: Call[Any]) -> WithdrawnError:
+    return WithdrawnError(f"{call} was not sent: it could not leave within its send_within")
+
+
+def _is_expected(call: Call[Any], error: HotcoinError) -> bool:
+    no_turn = isinstance(error, RateLimitError) and error.status is None
+    return call.probing and (no_turn or isinstance(error, OrderNotFoundError))

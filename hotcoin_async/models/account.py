@@ -34,6 +34,7 @@ class _OrderTerms(Struct, frozen=True, kw_only=True):
     trigger_by: str | None = None
     position_id: str | None = None
     tag: str | None = None
+    send_within: float | None = None
 
 
 class OrderRequest(_OrderTerms, frozen=True):

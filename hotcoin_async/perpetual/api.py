@@ -9,11 +9,12 @@ from ..codec.decoding import NULL, MaybeInteger, Millis, decode, is_array
 from ..errors import RateLimitError, RejectedError
 from ..http.call import Call, Encoded, Reply
 from ..http.credentials import Credentials
-from ..http.limiter import Limit
+from ..http.limiter import Limit, Priority
 from ..http.refusals import Kind, Refusal, classify
 from ..http.signature_v2 import QuerySigner
 
 PREFIX = "/api/v1/perpetual"
+PAGE = 100
 SIGN_HOSTS = ("api-ct.hotcoin.fit", "api.hotcoin.top", "perpetual.hotcoinex.io")
 
 # The limit is per IP address. One turn is kept back, so that a cancel need not queue.
@@ -34,6 +35,10 @@ class _Time(Struct):
     timestamp: Millis
 
 
+def path_of(template: str, symbol: str) -> str:
+    return PREFIX + template.replace("{}", encoding.escape(symbol))
+
+
 def refusal(code: int | None, message: str) -> Refusal:
     if message == "Invalid symbol.":  # documented with code 500, yet no server fault
         return Refusal(code, message, RejectedError)
@@ -50,7 +55,10 @@ class PerpetualApi:
     dated_replies = False
     rate_pause = 10.0
     clock_call = Call(
-        "GET", f"{PREFIX}/public/time", lambda r: decode(r.data, _Time).timestamp, urgent=True
+        "GET",
+        f"{PREFIX}/public/time",
+        lambda r: decode(r.data, _Time).timestamp,
+        priority=Priority.CANCEL,
     )
 
     def __init__(self, keys: Credentials, sign_host: str) -> None:

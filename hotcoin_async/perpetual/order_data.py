@@ -234,13 +234,13 @@ class _Records(Struct, rename="camel"):
     total_count: MaybeInteger = None
 
 
-def fills(symbol: str, reply: Reply) -> Page[Fill]:
+def fills(symbol: str | None, reply: Reply) -> Page[Fill]:
     page = decode(reply.data, _Records)
     found = [
         Fill(
             id=row.id,
             order_id=row.order_id,
-            symbol=symbol,
+            symbol=symbol or (row.contract_code or "").lower(),
             side=_DETAIL_SIDES.get(row.detail_side, _NO_SIDE)[0],
             price=row.price,
             quantity=row.amount,
@@ -251,7 +251,7 @@ def fills(symbol: str, reply: Reply) -> Page[Fill]:
             time_ms=row.create_date,
         )
         for row in page.data or []
-        if (row.contract_code or symbol).lower() == symbol
+        if symbol in (None, (row.contract_code or symbol or "").lower())
         and not is_demo(row.env, row.currency_code)
     ]
     return Page(found, len(page.data or []), page.total_count)

@@ -1,6 +1,7 @@
 """The sandbox's public face."""
 
 import asyncio
+from collections.abc import Mapping
 from ssl import SSLContext
 from typing import Any, Literal, Self, TypeVar, Unpack
 
@@ -15,6 +16,7 @@ from ..perpetual import HotcoinPerpetual
 from ..spot import HotcoinSpot
 from .engine.exchange import Exchange
 from .engine.futures import FuturesExchange
+from .engine.listings import listings
 from .engine.market import Market
 from .engine.orders import RefusedError, SandboxOrder
 from .engine.spot import SpotExchange
@@ -51,6 +53,7 @@ class Sandbox:
     history: how many finished orders, fills and requests it remembers.
     perpetual_sign_host: the one signing host that the perpetual venue accepts.
     host, port, ssl: where to listen (a free loopback port), and a server TLS context.
+    markets: more markets and their prices, as {"aaa_usdt": "12.5"}, on all venues and with funds.
     """
 
     key = KEY
@@ -67,6 +70,7 @@ class Sandbox:
         host: str = "127.0.0.1",
         port: int = 0,
         ssl: SSLContext | None = None,
+        markets: Mapping[str, Amount] | None = None,
     ) -> None:
         faults = self._faults = Faults()
         faults._random.seed(seed)
@@ -75,8 +79,9 @@ class Sandbox:
         self._url: str | None = None
         self._clients: list[Client[Any]] = []
         self._maker: asyncio.Task[None] | None = None
-        spot = self._spot = SpotExchange(faults, seed, history)
-        futures = self._futures = FuturesExchange(faults, seed, history)
+        added = listings(markets)
+        spot = self._spot = SpotExchange(faults, seed, history, added)
+        futures = self._futures = FuturesExchange(faults, seed, history, added)
         gate = Gate(faults, rate_limits, perpetual_sign_host)
         signatures = Signatures(gate)
         self._wallet = hoo_wallet.HooWallet(gate, spot)
@@ -199,7 +204,10 @@ class Sandbox:
         return {**ours, "rate_limit": self._rate_limits, **given}
 
     def _adopt(self, client: C) -> C:
-        self._clients = [*(each for each in self._clients if not each._rest.closed), client]
+        self._clients = [
+            *(each for each in self._clients if not each.internals.rest.closed),
+            client,
+        ]
         return client
 
     def _find(self, symbol: str) -> list[tuple[Exchange, Market]]:

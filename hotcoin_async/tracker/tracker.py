@@ -113,12 +113,13 @@ class OrderTracker:
         cancelled, the order is still reported should it turn up.
         """
         ledger, client = self._watch.ledger(), self._client
-        deadline = client._rest.deadline()
-        ticket = await client._ticket(OrderRequest(symbol, side, quantity, **terms))
-        self._watch.poller(ticket.symbol)
-        placement = ledger.sending(ticket, monotonic())
+        desk = client.internals.desk
+        slip = desk.accept(OrderRequest(symbol, side, quantity, **terms))
+        await desk.check(slip)
+        self._watch.poller(slip.ticket.symbol)
+        placement = ledger.sending(slip.ticket, monotonic())
         try:
-            ref = await client._place(ticket, deadline)
+            ref = await desk.send(slip)
         except UnknownOutcomeError as error:
             placement.failed_at, unknown = monotonic(), error
         except HotcoinError:
@@ -152,7 +153,7 @@ class OrderTracker:
                 raise UnknownOutcomeError(
                     f"order {entry.order.id} is not known to have ended"
                     f"{refusal or self._trouble(entry.order)}",
-                    ref=self._client._ref(entry.order),
+                    ref=self._client.internals.account.ref(entry.order),
                 )
             refusal = await self._cancel_once(entry, deadline)
         return entry.order
@@ -259,7 +260,7 @@ class OrderTracker:
 
     async def _find(self, given: OrderRef | Order) -> Entry | Order:
         """The tracked order; or the order itself, if it was over before our time."""
-        ledger, ref = self._watch.ledger(), self._client._ref(given)
+        ledger, ref = self._watch.ledger(), self._client.internals.account.ref(given)
         if entry := ledger.find(ref):
             return entry
         if isinstance(given, Order) and given.status.is_final:

@@ -10,7 +10,6 @@ from typing import Any
 from .. import topics
 from ..client import Client
 from ..errors import ClosedError, HotcoinError, InvalidRequestError
-from ..http.limiter import Limit, background_limit
 from ..models import Balance, Fill, Gap, Order, OrderUpdate, Resumed, Topic
 from ..stream import Subscription
 from .funds import Funds
@@ -35,7 +34,7 @@ class Watch:
         remember: float,
         lag: float,
     ) -> None:
-        self.funds = Funds(lag, fills_move_totals=client._ABILITIES.spot_balances)
+        self.funds = Funds(lag, fills_move_totals=client.internals.account.abilities.spot_balances)
         self.balance_waiters = 0
         self._client = client
         self._emit = emit
@@ -90,7 +89,7 @@ class Watch:
         # Logging in has set the clock, and no push is needed from before the first reading.
         ledger = self._ledger = Ledger(
             markets,
-            client._ABILITIES,
+            client.internals.account.abilities,
             self._on_event,
             grace=self._grace,
             remember=self._remember,
@@ -109,10 +108,7 @@ class Watch:
             self._spawn(loop)
 
     def _spawn(self, loop: Coroutine[Any, Any, None]) -> None:
-        venue = self._client._ABILITIES
-        token = background_limit.set(Limit(f"{venue.venue} polling", venue.polls_per_second))
         task = asyncio.create_task(loop, name="hotcoin_async tracker")
-        background_limit.reset(token)
         task.add_done_callback(self._on_loop_ended)
         self._tasks.append(task)
 
@@ -176,7 +172,7 @@ class Watch:
             self._wake()
 
     def _beats_between_balances(self) -> float:
-        spot = self._client._ABILITIES.spot_balances
+        spot = self._client.internals.account.abilities.spot_balances
         if self.balance_waiters:
             return 1 / 8 if spot else 1 / 2
         if self.funds.stirred_at > self.funds.read_at:

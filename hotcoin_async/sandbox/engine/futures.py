@@ -10,6 +10,7 @@ from decimal import Decimal
 
 from ..faults import Faults
 from .exchange import Exchange, Funds, Matches
+from .listings import Listing
 from .market import MONEY, Market
 from .orders import ZERO, Execution, RefusedError, SandboxOrder
 
@@ -44,7 +45,7 @@ def average_price(market: Market, quantity: Decimal, value: Decimal) -> Decimal:
 
 
 class FuturesExchange(Exchange):
-    def __init__(self, faults: Faults, seed: int, history: int) -> None:
+    def __init__(self, faults: Faults, seed: int, history: int, added: list[Listing]) -> None:
         bitcoin = Market("btcusdt", "BTC", "USDT", 1, 0, Decimal(60_000))
         bitcoin.contract_size = Decimal("0.001")
         markets = [
@@ -54,9 +55,12 @@ class FuturesExchange(Exchange):
             Market("f_btcusdt", "BTC", "USDT", 1, 0, bitcoin.mark, demo=True),
         ]
         markets[-1].contract_size = bitcoin.contract_size
+        markets += [listing.contract() for listing in added]
         super().__init__(markets, faults, seed, history, 4_542_234_705_937_001)
         self.wallet = {"USDT": Decimal(100_000), "BTC": Decimal(1), "F_USDT": Decimal(50_000)}
-        sides = [(market, side) for market in markets for side in ("long", "short")]
+        for listing in added:
+            self.wallet.setdefault(listing.quote, Decimal(100_000))
+        sides = [(market, side) for market in self.markets.values() for side in ("long", "short")]
         self.positions = {
             (market.symbol, side): Position(number, market, side)
             for number, (market, side) in enumerate(sides, 7_000_001)
@@ -68,8 +72,9 @@ class FuturesExchange(Exchange):
 
     def funds(self) -> dict[str, Funds]:
         funds = {}
+        traded = [each for each in self.positions.values() if each.quantity or each.realized]
         for asset, balance in self.wallet.items():
-            held = [each for each in self.positions.values() if each.market.margin_asset == asset]
+            held = [each for each in traded if each.market.margin_asset == asset]
             margin, in_orders = sum((each.margin for each in held), ZERO), self._in_orders[asset]
             unrealized = sum((each.unrealized() for each in held), ZERO)
             realized = sum((each.realized for each in held), ZERO)

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from ..faults import Faults
 from .exchange import Exchange, Funds, Matches
+from .listings import Listing
 from .market import Market
 from .orders import ZERO, Execution, RefusedError, SandboxOrder
 
@@ -12,16 +13,20 @@ FEE = Decimal("0.002")
 
 
 class SpotExchange(Exchange):
-    def __init__(self, faults: Faults, seed: int, history: int) -> None:
+    def __init__(self, faults: Faults, seed: int, history: int, added: list[Listing]) -> None:
         markets = [
             Market("btc_usdt", "BTC", "USDT", 2, 5, Decimal(60_000), Decimal(1)),
             Market("eth_usdt", "ETH", "USDT", 2, 4, Decimal(2_500), Decimal(15)),
             Market("doge_usdt", "DOGE", "USDT", 6, 0, Decimal("0.12"), Decimal(1)),
             Market("old_usdt", "OLD", "USDT", 4, 2, Decimal(1), active=False),
+            *(listing.spot() for listing in added),
         ]
         super().__init__(markets, faults, seed, history, 2_610_012_400_000_001)
         self.free: dict[str, Decimal] = defaultdict(Decimal)
         self.free |= {"USDT": Decimal(1_000_000), "BTC": Decimal(10), "ETH": Decimal(100)}
+        for listing in added:
+            self.free.setdefault(listing.base, listing.holding())
+            self.free.setdefault(listing.quote, Decimal(1_000_000))
         self._locked: dict[str, Decimal] = defaultdict(Decimal)
 
     def funds(self) -> dict[str, Funds]:

@@ -1,27 +1,48 @@
-"""A client's lifetime, market cache, raw requests and subscriptions."""
+"""The methods that mean the same on every venue, each handed to one of the client's parts."""
 
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack, overload
 
 from ..codec.decoding import decode_any
-from ..errors import InvalidRequestError
+from ..errors import HotcoinError, InvalidRequestError
 from ..http import RateLimiter
 from ..http.call import Api, Call, Reply
 from ..http.credentials import Credentials
+from ..http.limiter import Priority
 from ..http.sender import Sender
-from ..models import Book, Market, Stats, Topic
+from ..models import (
+    Balance,
+    Book,
+    Candle,
+    Fill,
+    Market,
+    Order,
+    OrderRef,
+    OrderRequest,
+    Side,
+    Stats,
+    Ticker,
+    Topic,
+    Trade,
+)
+from ..models.numbers import Amount
 from ..stream import StreamSettings, Subscription
 from ..stream.context import Context
 from ..stream.dialect import Dialect
 from ..stream.manager import StreamManager
 from ..stream.subscription import SubscribeOptions, Subscribing
 from ..stream.transports import choose_transport, opener
+from .account import Account
+from .desk import Desk
 from .markets import Markets
 from .options import ClientOptions, check_options, checked_url
+from .orders import OrderTerms
+from .paging import Span
 
 if TYPE_CHECKING:
     from ..http.pool import Pool
@@ -47,7 +68,42 @@ def _pool(*settings: Any) -> "Pool":
     return Pool(*settings)
 
 
-class ClientCore(ABC, Generic[M_co]):
+@dataclass(frozen=True)
+class Internals:
+    """The parts of a client that the tracker, the command line and the integrations build on."""
+
+    keys: Credentials
+    rest: Sender
+    markets: Markets[Any]
+    account: Account
+    desk: Desk
+    streams: StreamManager
+    zone: str | None
+
+
+class Client(ABC, Generic[M_co]):
+    """What `HotcoinSpot`, `HotcoinPerpetual` and `Hoo` share. Use it to type a strategy.
+
+    A symbol is the venue's own or "BTC/USDT", in any case. Amounts are Decimal, str, int or
+    float, and are never rounded. Every call may raise InvalidRequestError (nothing was sent),
+    RejectedError, UnavailableError or ClosedError, and each docstring says which kind it is:
+
+    A read is retried a few times, may raise DecodeError, and is safe to cancel.
+    A write is sent at most once, and raises UnknownOutcomeError if it may have taken effect.
+    A cancelled write may have taken effect too.
+
+    Options, by keyword:
+    base_url, ws_url: where to connect.
+    timeout: seconds for a whole call, or for each page or lookup that it needs, with retries
+        and waiting for the rate limit (10).
+    validate: check symbols, steps and minimums against the cached market list (True).
+    rate_limit: True, False, or a RateLimiter shared with other clients.
+    transport: "auto" (picows if installed), "websockets" or "picows".
+    proxy, ssl: an HTTP proxy URL and an SSLContext, for REST and sockets alike.
+    session: your own aiohttp session, which is left open.
+    stream: a StreamSettings.
+    """
+
     _ENV_PREFIX: ClassVar[str]
 
     def __init__(
@@ -57,6 +113,8 @@ class ClientCore(ABC, Generic[M_co]):
         options: ClientOptions,
         protocols: Callable[[Credentials], tuple[Api, Dialect]],
         default_urls: Callable[[str | None, str | None], tuple[str | None, str]],
+        account: Callable[[Sender, Markets[Any]], Account],
+        zone: str | None = None,
     ) -> None:
         check_options(options)
         proxy, ssl = checked_url("proxy", options.get("proxy"), "http"), options.get("ssl")
@@ -71,13 +129,13 @@ class ClientCore(ABC, Generic[M_co]):
         api, dialect = protocols(self._keys)
         self._rest = Sender(
             api,
-            partial(_pool, base_url, timeout, proxy, ssl, session) if base_url else None,
+            partial(_pool, base_url, proxy, ssl, session) if base_url else None,
             self._keys,
-            RateLimiter() if limiter is True else limiter or None,
+            (RateLimiter() if limiter is True else limiter).internals if limiter else None,
             timeout,
         )
         self._markets: Markets[M_co] = Markets(
-            lambda: self._rest.send(self._markets_call()),
+            lambda: self._rest.send(replace(self._markets_call(), priority=Priority.LOOKUP)),
             self._respell,
             self.depth,
             validate=options.get("validate", True) and base_url is not None,
@@ -87,6 +145,11 @@ class ClientCore(ABC, Generic[M_co]):
             dialect, settings, self._keys, self._rest, lambda: opener(transport, ws_url, proxy, ssl)
         )
         self._streams = StreamManager(context, self._markets)
+        self._account = account(self._rest, self._markets)
+        self._desk = Desk(self._rest, self._keys, self._markets, self._account)
+        self.internals = Internals(  # for the package's own use; not public API
+            self._keys, self._rest, self._markets, self._account, self._desk, self._streams, zone
+        )
 
     @classmethod
     def from_env(cls, **options: Any) -> Self:
@@ -150,6 +213,125 @@ class ClientCore(ABC, Generic[M_co]):
         """One market from the cache, which a miss refreshes once. A read."""
         return await self._markets.get(symbol)
 
+    @abstractmethod
+    async def tickers(self) -> dict[str, Ticker]:
+        """Every market's last 24 hours, by symbol. A read."""
+
+    async def ticker(self, symbol: str) -> Ticker:
+        """One market's last 24 hours. A read."""
+        spelled = self._markets.spell(symbol).casefold()
+        for ticker in (await self.tickers()).values():
+            if ticker.symbol.casefold() == spelled:
+                return ticker
+        raise InvalidRequestError(f"unknown symbol {symbol!r}: the exchange has no ticker for it")
+
+    @abstractmethod
+    async def klines(
+        self, symbol: str, interval: str, *, start_ms: int | None = None, end_ms: int | None = None
+    ) -> list[Candle]:
+        """Candles, oldest first: recent ones, or all that start from `start_ms` up to `end_ms`.
+
+        Intervals read "1m", "1h", "1d", "1w". Only Hotcoin spot serves history: elsewhere a
+        range that starts before the recent candles raises InvalidRequestError. A read.
+        """
+
+    @abstractmethod
+    async def trades(self, symbol: str) -> list[Trade]:
+        """Recent public trades, oldest first. A read."""
+
+    async def balances(self) -> dict[str, Balance]:
+        """Your balances, by upper-case asset. An unlisted asset is zero. A read."""
+        return await self._account.balances()
+
+    async def place_order(
+        self,
+        symbol: str,
+        side: Side | str,
+        quantity: Amount | None = None,
+        **terms: Unpack[OrderTerms],
+    ) -> OrderRef:
+        """Place an order of `quantity` base units, or contracts on perpetuals. A write.
+
+        price: needed by every kind but "market".
+        kind: "limit" (the default), "market", "post_only", "ioc" or "fok".
+        value: size a market order in the quote asset instead (Hotcoin spot).
+        client_id: your own name for the order; one is made if omitted (Hotcoin spot).
+        close: reduce a position instead of opening one (perpetuals).
+        trigger_price, trigger_by: wait for the "mark" or "last" price to reach it (perpetuals).
+        position_id: the position to act on in split mode (perpetuals).
+        tag: digits that label the order; nothing finds an order by them (perpetuals).
+        send_within: seconds in which it must leave; otherwise it raises WithdrawnError, unsent.
+
+        On Hoo the unit of a market buy is unsettled: `quantity` may be read as quote value,
+        so one is refused where the price is below 1 and it could buy too much.
+        """
+        return await self._desk.place(OrderRequest(symbol, side, quantity, **terms))
+
+    async def place_orders(self, requests: Iterable[OrderRequest]) -> list[OrderRef | HotcoinError]:
+        """Place many orders, in order and in batches where the venue can. Writes.
+
+        Gives each request's OrderRef, or its error. A batch that is refused as a whole may have
+        been placed in part, so its orders get UnknownOutcomeError. If this is cancelled, any of
+        them may have been placed.
+        """
+        return await self._desk.place_many(requests)
+
+    async def cancel_order(self, ref: OrderRef | Order) -> None:
+        """Ask to cancel an order. Fills can still follow, so read its final state. A write.
+
+        A placement that it names by client id is withdrawn if it still waits, or else awaited.
+        """
+        await self._desk.cancel(ref)
+
+    async def cancel_orders(self, refs: Iterable[OrderRef | Order]) -> None:
+        """Ask to cancel these orders; none sends nothing. Writes.
+
+        If one request fails the rest are still sent, and then its error is raised.
+        """
+        await self._desk.cancel_many(refs)
+
+    @abstractmethod
+    async def cancel_all(self, symbol: str) -> object:
+        """Ask to cancel every open order on a market. A write.
+
+        Limit and post-only placements that still wait are withdrawn, but for stops and those with
+        `close=True`. If any are in flight it cancels again behind them, and raises
+        UnknownOutcomeError if one of them got no answer.
+        """
+
+    async def order(self, ref: OrderRef | Order) -> Order:
+        """An order's present state. Raises OrderNotFoundError. A read."""
+        return await self._account.order(self._account.ref(ref))
+
+    async def open_orders(self, symbol: str) -> list[Order]:
+        """Every open order on a market, with any conditional ones the server lists. A read."""
+        return await self._account.open_orders(await self._markets.resolve(symbol))
+
+    async def order_history(self, symbol: str) -> AsyncIterator[Order]:
+        """A market's finished orders, newest first, each once. Reads a page at a time."""
+        async for order in self._account.history(await self._markets.resolve(symbol)):
+            yield order
+
+    async def fills(
+        self, symbol: str, *, start_ms: int | None = None, end_ms: int | None = None
+    ) -> AsyncIterator[Fill]:
+        """Your fills from `start_ms` up to `end_ms`, newest first, each once. Reads by pages.
+
+        Without `start_ms` it goes as far back as the venue does: 61 days on Hotcoin spot.
+        Perpetual fills are dated to the second, so there `start_ms` is rounded down to one.
+        """
+        span = Span.checked(start_ms, end_ms)
+        if start_ms is not None:  # a coarse time must not hide the fills just after the start
+            span = Span(start_ms - start_ms % self._account.abilities.fill_time_step_ms, end_ms)
+        async for fill in self._account.fills(await self._markets.resolve(symbol), span):
+            if span.holds(fill.time_ms):
+                yield fill
+
+    async def order_fills(self, ref: OrderRef | Order) -> list[Fill]:
+        """The fills of one order, oldest first. Raises OrderNotFoundError. A read."""
+        fills = await self._account.order_fills(self._account.ref(ref))
+        return sorted(fills, key=lambda fill: fill.time_ms or 0)
+
     async def request(
         self,
         method: str,
@@ -178,6 +360,8 @@ class ClientCore(ABC, Generic[M_co]):
         method = method.upper()
         call = Call(method, path, lambda reply: decode_any(reply.data), params, body, signed)
         call.write = method != "GET" or bool(_names_a_write(path))
+        if call.write:
+            call.priority = Priority.CANCEL if method == "DELETE" else Priority.PLACE
         return await self._rest.send(call)
 
     @overload
