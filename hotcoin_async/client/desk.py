@@ -2,10 +2,16 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
-from ..errors import HotcoinError, InvalidRequestError, UnknownOutcomeError, WithdrawnError
+from ..errors import (
+    HotcoinError,
+    InvalidRequestError,
+    OrderNotFoundError,
+    UnknownOutcomeError,
+    WithdrawnError,
+)
 from ..http.credentials import Credentials
 from ..http.permit import Permit
 from ..http.sender import Sender
@@ -20,6 +26,7 @@ Send = Callable[[Ticket, Permit], Awaitable[OrderRef]]
 
 _BATCH_SIZE = 10
 _CANCELLED = "it was cancelled while it waited"
+_LANDING_SECONDS = 1.0  # in which a request that nobody awaits any more is taken to arrive
 
 
 class Desk:
@@ -31,6 +38,7 @@ class Desk:
         self._markets = markets
         self._account = account
         self._slips: dict[Slip, None] = {}  # waiting or in flight
+        self._abandoned: dict[Slip, float] = {}  # in flight with no caller, and when each lands
 
     async def place(self, request: OrderRequest, send: Send | None = None) -> OrderRef:
         slip = self.accept(request)
@@ -75,6 +83,10 @@ class Desk:
         return ref
 
     def close(self, slip: Slip) -> None:
+        if slip.outcome is None and slip.permit.left:
+            now = self._rest.own_loop().time()
+            self._abandoned = {each: at for each, at in self._abandoned.items() if at > now}
+            self._abandoned[slip] = now + _LANDING_SECONDS
         slip.end(None)
         self._slips.pop(slip, None)
 
@@ -152,29 +164,65 @@ class Desk:
 
     def slips_on(self, *symbols: str) -> list[Slip]:
         """The placements on these markets that are waiting or in flight."""
+        return [slip for slip in self._on(symbols, self._slips) if slip.outcome is None]
+
+    def _on(self, symbols: Iterable[str], slips: Iterable[Slip]) -> list[Slip]:
         spell = self._markets.spell
         wanted = set(map(spell, symbols))
-        return [s for s in self._slips if s.outcome is None and spell(s.ticket.symbol) in wanted]
+        return [slip for slip in slips if spell(slip.ticket.symbol) in wanted]
+
+    def _time_to_land(self, slips: Iterable[Slip]) -> float:
+        now = self._rest.own_loop().time()
+        return max((self._abandoned.get(slip, now) for slip in slips), default=now) - now
 
     def slips_named_by(self, ref: OrderRef) -> list[Slip]:
         """Only a client id can name an order that has not been answered."""
+        return [slip for slip in self._named(ref, self._slips) if slip.outcome is None]
+
+    def _named(self, ref: OrderRef, slips: Iterable[Slip]) -> list[Slip]:
         if ref.id is not None or ref.client_id is None:
             return []
-        slips = self._slips if ref.symbol is None else self.slips_on(ref.symbol)
-        return [s for s in slips if s.outcome is None and s.ticket.client_id == ref.client_id]
+        named = [slip for slip in slips if slip.ticket.client_id == ref.client_id]
+        return named if ref.symbol is None else self._on([ref.symbol], named)
+
+    def _unanswered(self, ref: OrderRef) -> list[Slip]:
+        abandoned = self._named(ref, self._abandoned)
+        return self.slips_named_by(ref) + (abandoned if self._time_to_land(abandoned) > 0 else [])
 
     async def cancel(self, given: OrderRef | Order) -> None:
         ref = self._account.ref(given)
-        slips = self.slips_named_by(ref)
-        for each in await _placed(withdraw(slips, _CANCELLED)) if slips else [ref]:
+        await _let_placements_in([ref])
+        if slips := self._unanswered(ref):
+            await self._cancel_behind(ref, slips, withdraw(slips, _CANCELLED))
+        else:
+            await self._account.cancel(ref)
+
+    async def _cancel_behind(self, ref: OrderRef, slips: list[Slip], flying: list[Slip]) -> None:
+        """Wait for the replies first: a cancel must not overtake its placement."""
+        outcomes = [await slip.ended() for slip in flying]
+        await asyncio.sleep(self._time_to_land(flying))
+        placed = [outcome for outcome in outcomes if isinstance(outcome, OrderRef)]
+        for each in placed:
             await self._account.cancel(each)
+        in_doubt = any(isinstance(outcome, UnknownOutcomeError) for outcome in outcomes)
+        # A placement may repeat the caller's name for an earlier one, which would stay live.
+        reused = not placed and any(slip.ticket.request.client_id for slip in slips)
+        if in_doubt or reused:
+            try:
+                await self._account.cancel(ref)
+            except OrderNotFoundError as error:
+                if in_doubt:
+                    text = f"the placement got no answer, and may yet land: {error}"
+                    raise UnknownOutcomeError(text, ref=ref) from error
 
     async def cancel_many(self, given: Iterable[OrderRef | Order]) -> None:
-        refs = {ref: self.slips_named_by(ref) for ref in map(self._account.ref, given)}
-        cancels = self._account.cancels([ref for ref, slips in refs.items() if not slips])
-        flying = withdraw([slip for slips in refs.values() for slip in slips], _CANCELLED)
+        refs = [self._account.ref(each) for each in given]
+        await _let_placements_in(refs)
+        named = [(ref, self._unanswered(ref)) for ref in refs]
+        cancels = self._account.cancels([ref for ref, slips in named if not slips])
+        for ref, slips in {ref: slips for ref, slips in named if slips}.items():
+            cancels.append(partial(self._cancel_behind, ref, slips, withdraw(slips, _CANCELLED)))
         errors = await _errors_of(cancels)
-        errors += await _errors_of(self._account.cancels(await _placed(flying)))
         if errors:
             worst = max(errors, key=lambda error: isinstance(error, UnknownOutcomeError))
             for other in errors:
@@ -191,7 +239,9 @@ class Desk:
         """Cancel at once, and again behind the placements that were in flight."""
         await asyncio.sleep(0)  # a placement whose task was only just made came first too
         flying = withdraw(filter(chosen, self.slips_on(*symbols)), "cancel_all withdrew it")
-        if not flying:
+        abandoned = list(filter(chosen, self._on(symbols, self._abandoned)))
+        landing = self._time_to_land(abandoned) > 0
+        if not (flying or landing):
             return [await send()]
         replies, failure = [], None
         try:
@@ -199,7 +249,8 @@ class Desk:
         except HotcoinError as error:
             failure = error
         outcomes = [await slip.ended() for slip in flying]
-        if any(slip.may_exist() for slip in flying):
+        if landing or any(slip.may_exist() for slip in flying):
+            await asyncio.sleep(self._time_to_land(flying + abandoned))
             replies.append(await send())
         elif failure is not None:
             raise failure
@@ -215,14 +266,10 @@ def withdraw(slips: Iterable[Slip], reason: str) -> list[Slip]:
     return [slip for slip in slips if not slip.withdraw(reason)]
 
 
-async def _placed(flying: list[Slip]) -> list[OrderRef]:
-    """Wait for their replies: a cancel must not overtake its placement."""
-    outcomes = [await slip.ended() for slip in flying]
-    return [
-        outcome if isinstance(outcome, OrderRef) else slip.ticket.ref()
-        for slip, outcome in zip(flying, outcomes, strict=True)
-        if slip.may_exist()
-    ]
+async def _let_placements_in(refs: list[OrderRef]) -> None:
+    """A placement whose task was only just made came before its cancel too."""
+    if any(ref.id is None for ref in refs):
+        await asyncio.sleep(0)
 
 
 async def _errors_of(cancels: list[Cancel]) -> list[HotcoinError]:

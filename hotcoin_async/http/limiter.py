@@ -29,7 +29,7 @@ class Priority(IntEnum):
 
 # So that none is starved, these go next once so many turns have gone to others.
 _FLOORS = {Priority.POLL: 5, Priority.READ: 8, Priority.ROUTINE: 24}
-_FLOOR_AMONG_CANCELS = 4  # times as many
+_FLOOR_AMONG_CANCELS = 4  # times as many, and only those that went while it waited count
 
 
 class Limit(NamedTuple):
@@ -79,6 +79,7 @@ class Window:
         self._queues: dict[Priority, deque[_Waiter]] = {each: deque() for each in Priority}
         self._taken = 0
         self._taken_when_served = dict.fromkeys(Priority, 0)
+        self._taken_when_queued = dict.fromkeys(Priority, 0)
         self._paused_until = -math.inf
         self._timer: asyncio.TimerHandle | None = None
 
@@ -95,6 +96,8 @@ class Window:
             queue, waiter = self._queues[priority], _Waiter(future, owner)
             if permit is not None:
                 permit.wait = future
+            if not queue:
+                self._taken_when_queued[priority] = self._taken
             queue.append(waiter)
             self.waiting += 1
             self.admit()
@@ -152,14 +155,14 @@ class Window:
             while queue and queue[0].future.done():
                 queue.popleft()
         waiting = [priority for priority, queue in self._queues.items() if queue]
-        scale = _FLOOR_AMONG_CANCELS if Priority.CANCEL in waiting else 1
-        starved = [
-            priority
-            for priority, floor in _FLOORS.items()
-            if priority in waiting
-            and self._taken - self._taken_when_served[priority] >= floor * scale
-        ]
-        return starved + waiting
+        return [each for each in _FLOORS if each in waiting and self._is_starved(each)] + waiting
+
+    def _is_starved(self, priority: Priority) -> bool:
+        since, floor = self._taken_when_served[priority], _FLOORS[priority]
+        if self._queues[Priority.CANCEL]:
+            since = max(since, self._taken_when_queued[priority])
+            floor *= _FLOOR_AMONG_CANCELS
+        return self._taken - since >= floor
 
     def _has_room(self, priority: Priority) -> bool:
         now, limit = self.loop.time(), self.limit

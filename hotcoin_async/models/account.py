@@ -131,6 +131,24 @@ class Fill(Struct, frozen=True, kw_only=True, gc=False):
     time_ms: int | None
 
 
+class Inventory(Struct, frozen=True, kw_only=True):
+    """What a tracker's fills in one market add up to, in the unit of its orders.
+
+    `quantity` is `long` less `short`, net of fees known to be taken in the coin. On perpetuals
+    a side is below zero when more was closed than the tracker saw opened.
+    `average_price` is that of the larger side, and None when `quantity` is zero. It and
+    `realized_pnl` (in the quote or margin asset) go by average cost, before fees.
+    `fees` maps an asset, or None where the venue names none, to the amount paid.
+    """
+
+    quantity: Decimal
+    long: Decimal
+    short: Decimal
+    average_price: Decimal | None
+    realized_pnl: Decimal
+    fees: dict[str | None, Decimal]
+
+
 class CancelCounts(Struct, frozen=True):
     """How many cancels Hotcoin spot queued, and how many it could not."""
 

@@ -55,6 +55,7 @@ class ExitTerms(TypedDict, total=False):
     trigger_by: Literal["mark", "last"]
     current_price: Amount | None
     position_id: str | None
+    send_within: float | None
 
 
 class HotcoinPerpetual(Client[Contract]):
@@ -221,6 +222,7 @@ class HotcoinPerpetual(Client[Contract]):
         trigger_by: watch the "mark" (default) or the "last" price.
         current_price: the present price, to save the read.
         position_id: the position to close in split mode.
+        send_within: seconds in which it must leave; otherwise it raises WithdrawnError, unsent.
 
         A trigger that the price has already passed raises InvalidRequestError.
         """
@@ -239,7 +241,10 @@ class HotcoinPerpetual(Client[Contract]):
         return await self._place_exit("take-profit", symbol, side, quantity, trigger_price, **terms)
 
     async def close_position(self, symbol: str, side: PositionSide | str) -> list[OrderRef]:
-        """Close the whole "long" or "short" position at market, and return its orders. A write."""
+        """Close the whole "long" or "short" position at market, and return its orders. A write.
+
+        It goes ahead of placements that wait for the rate limit, and withdraws none of them.
+        """
         code, chosen = self._markets.spell(symbol), choice("side", side, PositionSide)
         path = path_of(f"/products/{{}}/{chosen}/closePosition", code)
         call = Call("POST", path, order_data.order_ids, None, {}, True, True, Priority.CANCEL)
@@ -279,6 +284,7 @@ class HotcoinPerpetual(Client[Contract]):
         trigger_by: str = "mark",
         current_price: Amount | None = None,
         position_id: str | None = None,
+        send_within: float | None = None,
     ) -> OrderRef:
         request = OrderRequest(
             symbol,
@@ -290,6 +296,7 @@ class HotcoinPerpetual(Client[Contract]):
             trigger_price=trigger_price,
             trigger_by=trigger_by,
             position_id=position_id,
+            send_within=send_within,
         )
         send = partial(self._account.place_exit, purpose, current_price)
         return await self._desk.place(request, send)

@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from ..faults import Faults
 from .exchange import Exchange, Funds, Matches
-from .listings import Listing
+from .listings import Listing, contracts
 from .market import MONEY, Market
 from .orders import ZERO, Execution, RefusedError, SandboxOrder
 
@@ -55,8 +55,7 @@ class FuturesExchange(Exchange):
             Market("f_btcusdt", "BTC", "USDT", 1, 0, bitcoin.mark, demo=True),
         ]
         markets[-1].contract_size = bitcoin.contract_size
-        markets += [listing.contract() for listing in added]
-        super().__init__(markets, faults, seed, history, 4_542_234_705_937_001)
+        super().__init__(contracts(markets, added), faults, seed, history, 4_542_234_705_937_001)
         self.wallet = {"USDT": Decimal(100_000), "BTC": Decimal(1), "F_USDT": Decimal(50_000)}
         for listing in added:
             self.wallet.setdefault(listing.quote, Decimal(100_000))
