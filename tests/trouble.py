@@ -55,6 +55,27 @@ def skip(seconds):
     loop.time = lambda: before() + seconds
 
 
+async def hurried(*calls):
+    """Their results or errors. The clock runs fast, and stops now and then for the sockets."""
+    loop, ahead = asyncio.get_running_loop(), 0.0
+    before = loop.time
+    loop.time = lambda: before() + ahead
+    ending = asyncio.gather(*calls, return_exceptions=True)
+    while True:
+        for _ in range(30):
+            await asyncio.sleep(0)
+        if ending.done():
+            return ending.result()
+        ahead += 0.25
+
+
+async def begun(*calls):
+    """Tasks that have run up to their first wait."""
+    tasks = [asyncio.ensure_future(call) for call in calls]
+    await asyncio.sleep(0)
+    return tasks
+
+
 def shorten_backoff(monkeypatch):
     monkeypatch.setattr("hotcoin_async.http.sender._FIRST_BACKOFF", 0.0001)
 

@@ -19,6 +19,7 @@ _IMPOSED_CALLS = 100
 class Priority(IntEnum):
     """Who goes first when calls wait for a turn."""
 
+    CLOCK = -1  # even a cancel cannot be signed without it
     CANCEL = 0
     LOOKUP = 1  # a read that an order's fate, or a placement, waits for
     PLACE = 2
@@ -84,7 +85,7 @@ class Window:
         self._timer: asyncio.TimerHandle | None = None
 
     def try_take(self, priority: Priority) -> Turn | None:
-        if self.waiting and (priority is not Priority.CANCEL or self._queues[priority]):
+        if self.waiting and (priority > Priority.CANCEL or self._queues[priority]):
             return None
         return self._take(priority) if self._has_room(priority) else None
 
@@ -175,7 +176,8 @@ class Window:
 
     def _take(self, priority: Priority) -> Turn:
         free_at = self.loop.time() + _LONGEST_FLIGHT + self.limit.seconds
-        turn = Turn(self, free_at, priority <= self.limit.reserved_for)
+        # The clock counts as an ordinary call, or it would use up the turn kept for a cancel.
+        turn = Turn(self, free_at, Priority.CANCEL <= priority <= self.limit.reserved_for)
         self._turns.append(turn)
         self._taken_when_served[priority] = self._taken = self._taken + 1
         return turn

@@ -58,7 +58,7 @@ class PerpetualApi:
         "GET",
         f"{PREFIX}/public/time",
         lambda r: decode(r.data, _Time).timestamp,
-        priority=Priority.CANCEL,
+        priority=Priority.CLOCK,
     )
 
     def __init__(self, keys: Credentials, sign_host: str) -> None:
