@@ -2,6 +2,7 @@
 
 python benchmarks/soak.py --placements 10000 --disconnects 1000
 
+Rate limits are on, and all goes over TLS.
 The seed decides every choice. Timing is the machine's, so the counts vary a little.
 """
 
@@ -17,8 +18,11 @@ import time
 import tracemalloc
 from collections import Counter
 from collections.abc import Awaitable, Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from typing import Any
 
+from loopback import LOTS, MID, Loopback, loopback
 from soak_checks import HISTORY, Desk, Report, Tape, Usage, Witness
 
 from hotcoin_async import (
@@ -27,18 +31,21 @@ from hotcoin_async import (
     UnavailableError,
     topics,
 )
-from hotcoin_async.sandbox import Sandbox
 
-# The market to trade and an order's size; then two more markets, each with its lot and mid price.
-VENUES = {
-    "spot": ("eth_usdt", "0.02", ("btc_usdt", "0.00001", "60000"), ("doge_usdt", "1", "0.12")),
-    "hoo": ("ETH-USDT", "0.02", ("BTC-USDT", "0.00001", "60000"), ("DOGE-USDT", "1", "0.12")),
-    "perpetual": ("ethusdt", "2", ("btcusdt", "1", "60000"), ("btcusd", "1", "60000")),
+# Each venue's share of the placements, by what its rate limits let through. The slowest is first.
+SHARES = {"perpetual": 0.08, "spot": 0.3, "hoo": 0.62}
+# Where the limits slow the trading, faults come as much more rarely, or no order would get through.
+PACES = {"perpetual": 12, "spot": 4, "hoo": 1}
+# Two markets whose public trades are checked, each with its lot and mid price.
+TAPES = {
+    "spot": (("btc_usdt", "0.00001", "60000"), ("doge_usdt", "1", "0.12")),
+    "hoo": (("BTC-USDT", "0.00001", "60000"), ("DOGE-USDT", "1", "0.12")),
+    "perpetual": (("btcusdt", "1", "60000"), ("btcusd", "1", "60000")),
 }
 TRANSPORTS = ("websockets", "picows")
 TRADERS = 8
-# Idle HTTP connections come and go, and each is one task and two files.
-SLACK = Usage(memory=256 * 1024, tasks=TRADERS + 8, files=2 * TRADERS + 8)
+# Idle HTTP connections come and go, and each is one task, two files and two TLS buffers.
+SLACK = Usage(memory=256 * 1024, buffers=2 * TRADERS + 8, tasks=TRADERS + 8, files=2 * TRADERS + 8)
 STREAM = StreamSettings(
     backoff_first=0.005,
     backoff_cap=0.02,
@@ -51,12 +58,17 @@ STREAM = StreamSettings(
 
 class Run:
     def __init__(
-        self, venue: str, transport: str, sandbox: Sandbox, seed: int, report: Report
+        self, exchange: Loopback, transport: Any, options: argparse.Namespace, report: Report
     ) -> None:
-        self.sandbox, self.report, self.random = sandbox, report, random.Random(seed)
-        self.client = getattr(sandbox, venue)(transport=transport, stream=STREAM, timeout=0.5)
-        self.desk = Desk(*VENUES[venue][:2], sandbox, self.client, report)
-        self.tapes = Tape(sandbox, *VENUES[venue][2]), Tape(sandbox, *VENUES[venue][3])
+        sandbox, venue = exchange.sandbox, exchange.venue
+        self.sandbox, self.report, self.random = sandbox, report, random.Random(options.seed)
+        self.pace = PACES[venue] if options.limits else 1
+        self.client = exchange.client(transport=transport, stream=STREAM, timeout=0.5)
+        self.desks = [
+            Desk(symbol, 2 * LOTS[venue], sandbox, self.client, report)
+            for symbol in exchange.symbols
+        ]
+        self.tapes = [Tape(sandbox, *terms) for terms in TAPES[venue]]
         self.place_path = "/order" if venue == "perpetual" else "/place"
         self.witnesses: list[Witness] = []
         self.busy = False
@@ -67,8 +79,9 @@ class Run:
                 return await self.client.subscribe(*wanted, **options)
 
     async def open_feeds(self, group: asyncio.TaskGroup) -> list[asyncio.Task[None]]:
-        symbol, tape = self.desk.symbol, self.tapes[0]
-        await self.subscribe(topics.orders(symbol), callback=self.desk.see)
+        symbol, tape = self.desks[0].symbol, self.tapes[0]
+        for desk in self.desks:
+            await self.subscribe(topics.orders(desk.symbol), callback=desk.see)
         books = [topics.depth(name) for name in (symbol, tape.symbol)]
         others = topics.accounts(), topics.quotes(symbol), topics.kline(symbol, "1m")
         await self.subscribe(*books, *others, topics.trade(symbol), maxsize=20)  # never read
@@ -100,7 +113,7 @@ class Run:
 
         async def trade() -> None:
             while counts["placements"] < placements or counts["disconnects"] < disconnects:
-                await self.desk.place_one(self.random)
+                await self.random.choice(self.desks).place_one(self.random)
 
         async def repeat(step: Callable[[], Awaitable[None]]) -> None:
             while self.busy:
@@ -116,7 +129,7 @@ class Run:
 
     async def settle(self) -> None:
         """A loss at the very end would not show without one more trade."""
-        everyone: list[Witness | Desk] = [*self.witnesses, self.desk]
+        everyone: list[Witness | Desk] = [*self.witnesses, *self.desks]
         while any(witness.last < self.tapes[0].printed for witness in self.witnesses):
             await self.report.expect(lambda: not any(w.down for w in everyone), "no Resumed came")
             self.tapes[0].print_one()
@@ -124,13 +137,14 @@ class Run:
                 lambda: all(max(w.last, w.excused) >= w.tape.printed for w in self.witnesses),
                 "the last trade is missing with no Gap",
             )
-        self.desk.audit(keep=0)
+        for desk in self.desks:
+            desk.audit(keep=0)
 
     async def _print(self) -> None:
         for tape in self.tapes:
             tape.print_one()
-        if self.tapes[0].printed % 50 == 0:
-            self.sandbox.set_price(self.desk.symbol, 2500)  # renews the offers that were taken
+        if self.tapes[0].printed % 50 == 0:  # renew the offers that were taken
+            self.sandbox.set_price(self.random.choice(self.desks).symbol, MID)
         await asyncio.sleep(0.005)
 
     async def _come_and_go(self) -> None:
@@ -165,30 +179,32 @@ class Run:
         elif roll < 0.4:
             faults.drop(pick.choice([path, ""]), executed=executed)
         elif roll < 0.5:
-            faults.reply(path, "slow down", status=429)
+            faults.reply(path, "slow down", status=429, headers={"Retry-After": "0.2"})
         else:
             status = pick.choice([200, 500, 502, 504])
             faults.reply(path, "<html>oops</html>", status=status, executed=executed)
         await self._pause(0.15)
 
     async def _pause(self, longest: float) -> None:
-        until = time.monotonic() + self.random.uniform(0, longest)
+        until = time.monotonic() + self.random.uniform(0, longest * self.pace)
         while self.busy and time.monotonic() < until:
             await asyncio.sleep(0.01)
 
 
 async def soak(venue: str, transport: str, options: argparse.Namespace, report: Report) -> None:
-    share = len(VENUES) * len(TRANSPORTS) * options.rounds
-    async with Sandbox(
-        seed=options.seed, live=False, rate_limits=False, history=HISTORY
-    ) as sandbox:
-        sandbox.set_balance("USDT", 10**9)
-        sandbox.set_balance("USDT", 10**8, perpetual=True)
-        run = Run(venue, transport, sandbox, options.seed, report)
+    steps = len(TRANSPORTS) * options.rounds
+    placements = options.placements * SHARES[venue] / steps
+    disconnects = options.disconnects / len(SHARES) / steps
+    async with loopback(
+        venue, options.markets, seed=options.seed, history=HISTORY, limits=options.limits
+    ) as exchange:
+        run = Run(exchange, transport, options, report)
+        for desk in run.desks:
+            desk.fill_the_tape()
         async with asyncio.TaskGroup() as group:
             readers = await run.open_feeds(group)
             for n in range(1, options.rounds + 1):
-                await run.storm(options.placements * n / share, options.disconnects * n / share)
+                await run.storm(placements * n, disconnects * n)
                 await run.settle()
                 report.measure(SLACK)
             for reader in readers:
@@ -201,11 +217,19 @@ async def audited(venue: str, transport: str, options: argparse.Namespace) -> Re
         async with asyncio.timeout(options.limit):
             await soak(venue, transport, options, report)
         await report.expect(
-            lambda: Usage.now()[1:] == before[1:], "closing left tasks or files behind"
+            lambda: Usage.now()[2:] == before[2:], "closing left tasks or files behind"
         )
     except* (TimeoutError, HotcoinError) as group:
         report.violations += [f"it stopped: {error!r}" for error in group.exceptions]
     return report
+
+
+def timed(venue: str, transport: str, options: argparse.Namespace) -> tuple[Report, float]:
+    logging.getLogger("hotcoin_async").setLevel(logging.ERROR)
+    gc.freeze()
+    tracemalloc.start()
+    started = time.monotonic()
+    return asyncio.run(audited(venue, transport, options)), time.monotonic() - started
 
 
 def describe(counts: Counter[str]) -> str:
@@ -217,19 +241,18 @@ def main() -> int:
     parser.add_argument("--placements", type=int, default=10_000, help="at least, in all")
     parser.add_argument("--disconnects", type=int, default=1_000, help="sockets cut, likewise")
     parser.add_argument("--rounds", type=int, default=4, help="resources are measured after each")
-    parser.add_argument("--limit", type=float, default=600, help="seconds for each of the six runs")
+    parser.add_argument("--limit", type=float, default=900, help="seconds for each of the six runs")
+    parser.add_argument("--markets", type=int, default=20, help="to trade on")
+    parser.add_argument("--no-limits", dest="limits", action="store_false", help="lift rate limits")
+    parser.add_argument("--jobs", type=int, default=3, help="runs at a time, each in a process")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    logging.getLogger("hotcoin_async").setLevel(logging.ERROR)
-    gc.freeze()
-    tracemalloc.start()
-    total = Report()
-    for venue, transport in itertools.product(VENUES, TRANSPORTS):
-        started = time.monotonic()
-        report = asyncio.run(audited(venue, transport, options))
-        print(
-            f"{venue}, {transport} ({time.monotonic() - started:.0f} s): {describe(report.counts)}"
-        )
+    runs, total = list(itertools.product(SHARES, TRANSPORTS)), Report()
+    with ProcessPoolExecutor(options.jobs, get_context("spawn")) as pool:
+        results = [pool.submit(timed, *run, options) for run in runs]
+    for (venue, transport), result in zip(runs, results, strict=True):
+        report, seconds = result.result()
+        print(f"{venue}, {transport} ({seconds:.0f} s): {describe(report.counts)}")
         rounds = (f"{u.memory // 1024} KiB, {u.tasks} tasks, {u.files} files" for u in report.usage)
         print("   after each round:", "; ".join(rounds))
         for violation in report.violations[:10]:

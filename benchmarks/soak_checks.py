@@ -8,6 +8,7 @@ import os
 import random
 import time
 import tracemalloc
+from asyncio.sslproto import SSLProtocol
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from hotcoin_async import (
     Gap,
     InvalidRequestError,
     OrderRef,
+    RateLimitError,
     RejectedError,
     Resumed,
     Trade,
@@ -28,20 +30,25 @@ from hotcoin_async import (
 from hotcoin_async.sandbox import Sandbox, SandboxOrder
 
 HISTORY = 50
-WARM_UP = 300  # placements that fill the bounded caches; growth is judged from then on
+WARM_UP = 200  # placements that fill the bounded caches; growth is judged from then on
+LATE = 3  # calls on its market after which a placement is judged
 PATIENCE = 20.0  # seconds to wait for something that must happen
 
 
 class Usage(NamedTuple):
+    """TLS buffers are counted apart from memory, as one is the size of the leaks looked for."""
+
     memory: int
+    buffers: int
     tasks: int
     files: int
 
     @classmethod
     def now(cls) -> "Usage":
         gc.collect()
-        memory = tracemalloc.get_traced_memory()[0]
-        return cls(memory, len(asyncio.all_tasks()), len(os.listdir("/dev/fd")))
+        tls = [each for each in gc.get_objects() if type(each) is SSLProtocol]
+        memory = tracemalloc.get_traced_memory()[0] - len(tls) * SSLProtocol.max_size
+        return cls(memory, len(tls), len(asyncio.all_tasks()), len(os.listdir("/dev/fd")))
 
 
 @dataclass
@@ -128,28 +135,34 @@ class Stretch:
 
 
 class Desk:
-    """Places and cancels orders. Each has a price of its own, which finds it in the books."""
+    """Trades on one market. Each order has a price of its own, which finds it in the books."""
 
     def __init__(
-        self, symbol: str, size: str, sandbox: Sandbox, client: Any, report: Report
+        self, symbol: str, size: Decimal, sandbox: Sandbox, client: Any, report: Report
     ) -> None:
-        self.symbol, self.size = symbol, Decimal(size)
+        self.symbol, self.size = symbol, size
         self.sandbox, self.client, self.report = sandbox, client, report
         self.placements: dict[Decimal | None, Placement] = {}
         self.by_id: dict[str, Placement] = {}
         self.finished: deque[Decimal] = deque()
-        self.newest_id = 0
+        self.newest_id = self.calls = 0
         self.stretch = Stretch()
 
     @property
     def down(self) -> bool:
         return self.stretch.over
 
+    def fill_the_tape(self) -> None:
+        """The sandbox keeps a market's last 100 trades, which would pass for a leak."""
+        for _ in range(100):
+            self.sandbox.trade(self.symbol, "sell", self.size)
+
     def see(self, event: Any) -> None:
         if isinstance(event, Resumed):
             self.stretch = Stretch()
         elif not isinstance(event, Gap):
-            self.read_books()
+            if int(event.id) > self.newest_id:
+                self.read_books()
             self.by_id.get(event.id, Placement()).pushes += 1
             self.stretch.newest_pushed = max(self.stretch.newest_pushed, int(event.id))
         elif event.cause == "disconnect":
@@ -160,6 +173,8 @@ class Desk:
             if int(order.id) <= self.newest_id:
                 continue
             self.newest_id = int(order.id)
+            if order.symbol != self.symbol.lower().replace("-", "_"):
+                continue
             if order.price in self.placements:
                 self.by_id[order.id] = self.placements[order.price]
                 self.placements[order.price].orders.append(order)
@@ -167,26 +182,32 @@ class Desk:
                 self.report.violations.append(f"{order} came long after its call ended")
 
     async def place_one(self, pick: random.Random) -> None:
-        self.report.counts["placements"] += 1
-        cents = self.report.counts["placements"] % 100_000
+        self.calls += 1
+        cents = self.calls % 100_000
         price = pick.choice([1000, 1000, 1000, 3000]) + Decimal(cents) / 100  # it rests, or fills
         size = self.size * (10**9 if pick.random() < 0.02 else 1)  # more than the account has
         placement = self.placements[price] = Placement()
-        stretch = self.stretch
+        stretch, pause = self.stretch, 0.0
         try:
             placement.ref = await self.client.place_order(self.symbol, "buy", size, price=price)
             placement.told = "placed"
         except UnknownOutcomeError:
             placement.told = "unknown"
+        except RateLimitError as error:
+            placement.told = "refused or unsent" if error.status else "held back"
+            pause = error.retry_after
         except (RejectedError, UnavailableError, InvalidRequestError):
             placement.told = "refused or unsent"
+        # One that our own limiter held back is checked too, but is too easy to count.
+        self.report.counts["placements"] += placement.told != "held back"
         self.read_books()
         for order in placement.orders[:1]:
             await self._cancel(order, placement.ref)
             due = 1 + len(order.executions) + (order.status == "cancelled")
             await self._await_pushes(placement, due, stretch)
         self.finished.append(price)
-        self.audit(keep=HISTORY)
+        self.audit(keep=LATE)
+        await asyncio.sleep(pause)
 
     async def _cancel(self, order: SandboxOrder, ref: OrderRef | None) -> None:
         known = [ref] if ref is not None and ref.id == order.id else []
@@ -195,6 +216,8 @@ class Desk:
                 for each in known or await self.client.open_orders(self.symbol):
                     if each.id == order.id:
                         await self.client.cancel_order(each)
+            if order.status == "open":
+                await asyncio.sleep(0.02)  # the limiter can refuse without yielding
 
     async def _await_pushes(self, placement: Placement, due: int, stretch: Stretch) -> None:
         """Pushes keep their order, so once a later order's has come, none of these can."""
@@ -219,7 +242,7 @@ class Desk:
             ids, told = [order.id for order in placement.orders], placement.told
             checks = {
                 "was placed twice": len(ids) <= 1,
-                "exists, yet was reported refused or unsent": told != "refused or unsent"
+                "exists, yet was reported refused or unsent": told in ("placed", "unknown")
                 or not ids,
                 "is not the one reported": placement.ref is None or placement.ref.id in ids,
             }

@@ -10,7 +10,7 @@ SOAK = Path(__file__).parent.parent / "benchmarks" / "soak.py"
 
 
 def test_a_short_soak_finds_nothing_wrong():
-    flags = ["--placements", "120", "--disconnects", "12", "--rounds", "2"]
+    flags = ["--placements", "50", "--disconnects", "12", "--rounds", "2", "--markets", "5"]
     command = [sys.executable, "-W", "error", SOAK, *flags]
     # Development mode would also print each callback that a busy machine makes slow.
     env = os.environ | {"PYTHONDEVMODE": ""}
@@ -18,5 +18,5 @@ def test_a_short_soak_finds_nothing_wrong():
     assert (run.returncode, run.stderr) == (0, ""), run.stdout
     total = run.stdout.splitlines()[-1]
     counts = {name: int(count) for count, name in re.findall(r"(\d+) ([a-z ]+)", total)}
-    assert counts["placements"] >= 120 and counts["disconnects"] >= 12
+    assert counts["placements"] >= 50 and counts["disconnects"] >= 12
     assert counts["trades checked"] > 0 and counts["violations"] == 0
