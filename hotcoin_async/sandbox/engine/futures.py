@@ -41,7 +41,8 @@ def average_price(market: Market, quantity: Decimal, value: Decimal) -> Decimal:
     if not quantity:
         return ZERO
     size = quantity * market.contract_size
-    return (size / value if market.inverse else value / size).quantize(MONEY)
+    price = size / value if market.inverse else value / size
+    return price.quantize(min(MONEY, market.tick.scaleb(-2)))
 
 
 class FuturesExchange(Exchange):
