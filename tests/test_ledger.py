@@ -38,7 +38,8 @@ def started():
 
 def send(ledger, name, quantity, now, **terms):
     request = OrderRequest(SYMBOL, "buy", quantity, **{"price": 100, "client_id": name} | terms)
-    return ledger.sending(make_ticket(request, SYMBOL, SpotAccount.abilities), now)
+    ticket = make_ticket(request, SYMBOL, SpotAccount.abilities)
+    return ledger.sending(ledger.prepare(ticket, now), now)
 
 
 def totals(name, status, quantity, trades):

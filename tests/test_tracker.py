@@ -232,7 +232,7 @@ async def test_nothing_waits_for_ever_on_an_exchange_that_is_down(
         order = await bid(tracker, venue)
         sandbox.faults.reply(status=502, times=10**6)
         await until(lambda: "cannot check the orders" in caplog.text)
-        tracker._patience /= 100  # a client timeout this short would race every request
+        tracker._watch.patience /= 100  # a client timeout this short would race every request
         calls = tracker.wait(order), tracker.cancel(order), bid(tracker, venue)
         errors = await asyncio.gather(*calls, return_exceptions=True)
     assert list(map(type, errors)) == [UnavailableError, UnknownOutcomeError, UnknownOutcomeError]

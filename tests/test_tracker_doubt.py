@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from hotcoin_async import Fill, Order, OrderRequest, UnavailableError, UnknownOutcomeError
+from hotcoin_async import Fill, Order, UnavailableError, UnknownOutcomeError
 
 from .helpers import VENUES, first, sent, until
 from .test_tracker import SPOT, bid, track
@@ -98,18 +98,15 @@ async def test_an_unreadable_order_does_not_hold_up_its_market(sandbox):
         assert (await first(tracker, Order)).id == "7"
 
 
-async def test_a_backlog_of_lookups_is_not_taken_for_silence(sandbox, monkeypatch):
-    monkeypatch.setattr("hotcoin_async.tracker.poller._LOOKUPS_PER_CHECK", 1)
-    client = SPOT.client(sandbox)
-    await client.place_orders(OrderRequest("eth_usdt", "buy", "0.01", price=2000) for _ in "abcd")
+async def test_a_backlog_of_reads_is_not_taken_for_silence(sandbox, monkeypatch):
+    monkeypatch.setattr("hotcoin_async.tracker.schedule._routine_reads", lambda *_: ())
     async with track(sandbox, SPOT) as tracker:
-        sandbox.faults.lose_pushes = 1
-        poller = tracker._watch.poller("eth_usdt")
-        async with poller._one_at_a_time:
-            await client.cancel_all("eth_usdt")
-            heard = {entry: entry.heard_at for entry in poller._page.active}
-        await until(lambda: not tracker.open_orders)
-    assert all(entry.heard_at > before for entry, before in heard.items())
+        order = await bid(tracker, SPOT)
+        tracker._watch.patience, lists = 0.01, len(sent(sandbox, "/entrust"))
+        waiting = asyncio.create_task(tracker.wait(order))
+        await until(lambda: waiting.done() or len(sent(sandbox, "/entrust")) > lists + 3)
+        sandbox.trade("eth_usdt", "sell", 1)
+        assert (await waiting).status == "filled"
 
 
 async def test_an_interrupted_cancel_still_counts_as_ours(sandbox):
@@ -125,7 +122,7 @@ async def test_an_interrupted_cancel_still_counts_as_ours(sandbox):
 
 
 async def test_the_fill_of_a_stop_loss_is_found_without_pushes(sandbox, monkeypatch):
-    monkeypatch.setattr("hotcoin_async.tracker.watch._BEATS_BETWEEN_SWEEPS", 10**6)
+    monkeypatch.setattr("hotcoin_async.tracker.schedule._BEATS_BETWEEN_SWEEPS", 10**6)
     sandbox.faults.lose_pushes = 1
     client = PERPETUAL.client(sandbox)
     await client.place_order("ethusdt", "buy", 5, kind="market")
@@ -140,8 +137,8 @@ async def test_a_trigger_that_rest_never_showed_ends_only_by_a_cancel(sandbox):
     sandbox.faults.phantom_orders = 1
     async with track(sandbox, PERPETUAL, grace=0.05) as tracker:
         order = await tracker.place("ethusdt", "buy", 5, kind="market", trigger_price=2600)
-        patience, tracker._patience = tracker._patience, 0.2
+        patience, tracker._watch.patience = tracker._watch.patience, 0.2
         with pytest.raises(UnavailableError, match="no word"):
             await tracker.wait(order)
-        tracker._patience = patience
+        tracker._watch.patience = patience
         assert (await tracker.cancel(order)).status == "gone"

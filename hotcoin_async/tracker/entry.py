@@ -1,7 +1,7 @@
 """One order: how a report merges into what is known, and which fill that reveals. No I/O."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
@@ -28,6 +28,12 @@ class Entry:
     known_at: float
     heard_at: float  # of the last report that could be used
     ours: bool = False  # the result of one of our placements
+    maybe_ours: bool = False  # it looks like a placement whose reply was lost
+    extras: dict[str, str] = field(default_factory=dict)  # terms that no report repeats
+    replaced: bool = False
+    resumed: bool = False  # it comes from an earlier run
+    waiters: int = 0  # callers that need its next news promptly
+    wants_lookup: bool = False  # there is news, so it need not wait for a list
     silent: bool = False  # it was over before we started
     has_past: bool = False  # it had fills that we never delivered
     seen: bool = False  # an id alone does not prove that an order exists
@@ -41,13 +47,13 @@ class Entry:
     cancel_answered: bool = False  # the exchange took one, or said that it has no such order
     finished_at: float | None = None
     inferred: bool = False  # its final status is our conclusion, which evidence can overturn
-    _value: Decimal = ZERO  # of all that is filled; an estimate if the order has none
-    _booked_fee: Decimal = ZERO
+    booked_value: Decimal = ZERO  # of all that is filled; an estimate if the order has none
+    booked_fee: Decimal = ZERO
 
     def start_from(self, report: Report) -> None:
         """Take these totals as the past, so that they give no Fill."""
         self.absorb(report, None)
-        self._booked_fee = self.order.fee or ZERO
+        self.booked_fee = self.order.fee or ZERO
         self.has_past = report.filled != 0
 
     def absorb(self, report: Report, asked_at: float | None) -> tuple[bool, Fill | None]:
@@ -86,10 +92,13 @@ class Entry:
     def expects_news(self) -> bool:
         return not self.seen or self.cancel_wanted or self.is_fleeting()
 
-    def awaits_a_lookup(self) -> bool:
-        """Whether no lookup has had its say since the order dropped out of the lists."""
-        unasked = self.looked_up_at < max(self.known_at, self.listed_at)
-        return unasked or self.missing_since is not None
+    def was_asked_in_vain(self) -> bool:
+        return self.missing_since is not None or self.listed_at > self.heard_at
+
+    def has_certain_fills(self) -> bool:
+        """Once it is final: whether `filled` is all that it filled."""
+        erased = self.venue.erases_unfilled and not self.order.filled
+        return self.order.status is not OrderStatus.GONE and (erased or not self.inferred)
 
     def is_worth_a_lookup(self, now: float, grace: float) -> bool:
         """An order that stays missing with no verdict is asked about half as often each time."""
@@ -109,7 +118,8 @@ class Entry:
         status = OrderStatus.CANCELLED if expires or self.cancel_sent else OrderStatus.GONE
         # A new order may not be visible yet, and one that has traded is never erased.
         aged = (expires or self.cancel_answered) and asked_at - self.known_at >= grace / 5
-        erased = status is OrderStatus.CANCELLED and not order.filled and (listed or aged)
+        visible = listed or aged or (self.seen and self.cancel_answered)
+        erased = status is OrderStatus.CANCELLED and not order.filled and visible
         return status if erased or asked_at - self.missing_since >= grace else None
 
     def _learn_terms(self, report: Report) -> None:
@@ -133,7 +143,7 @@ class Entry:
         order = self.order
         fees = [fee for fee in (order.fee, report.fee) if fee is not None]
         value = report.filled_value if order.filled_value is None else order.filled_value
-        self._value = value or self._value
+        self.booked_value = value or self.booked_value
         self.order = replace(
             order,
             filled_value=value,
@@ -149,7 +159,7 @@ class Entry:
         if not total:
             return None
         quantity = EXACT.subtract(filled, order.filled or ZERO)
-        value = EXACT.subtract(total, self._value)
+        value = EXACT.subtract(total, self.booked_value)
         if isinstance(report, OrderUpdate) and report.last_quantity == quantity:
             price = report.last_price
         else:
@@ -162,9 +172,9 @@ class Entry:
         fee, rise = report.fee, None
         if fee is not None:
             if self.venue.fees_only_rise:
-                fee = max(fee, order.fee or ZERO, self._booked_fee)
-            rise, self._booked_fee = EXACT.subtract(fee, self._booked_fee), fee
-        self._value = total
+                fee = max(fee, order.fee or ZERO, self.booked_fee)
+            rise, self.booked_fee = EXACT.subtract(fee, self.booked_fee), fee
+        self.booked_value = total
         self.order = replace(
             order,
             filled=filled,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Self
 
 from ..client.orders import Ticket
 from ..models import Order, OrderKind, OrderStatus, Side
@@ -49,11 +50,18 @@ class Placement:
     sent_at: float
     sent_ms: int
     unique: bool  # its client id was made for it, so that is proof by itself
+    extras: dict[str, str] = field(default_factory=dict)
     failed_at: float | None = None  # when its outcome became unknown
     lookalikes: list[Entry] = field(default_factory=list)  # first seen since it was sent
     entry: Entry | None = None
     unchecked: bool = False  # the last lookup by its client id failed
     ambiguity: str | None = None  # why it will stay unresolved
+
+    @classmethod
+    def of(cls, ticket: Ticket, now: float, now_ms: int) -> Self:
+        request = ticket.request
+        extras = {name: term for name in ("position_id", "tag") if (term := getattr(request, name))}
+        return cls(unfilled(ticket, ticket.symbol), now, now_ms, request.client_id is None, extras)
 
     @property
     def is_settled(self) -> bool:

@@ -1,37 +1,40 @@
 """The tracker's public face."""
 
 import asyncio
-import contextlib
+import logging
 import math
-from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable
+import os
+from collections.abc import AsyncIterator, Iterable
 from time import monotonic
 from typing import Any, Self, Unpack
 
+from msgspec.structs import replace
+
 from ..client import Client
+from ..client.desk import withdraw
 from ..client.orders import OrderTerms
-from ..errors import (
-    AuthenticationError,
-    ClosedError,
-    HotcoinError,
-    InvalidRequestError,
-    OrderNotFoundError,
-    RateLimitError,
-    RejectedError,
-    UnavailableError,
-    UnknownOutcomeError,
-)
-from ..models import Balance, Fill, Order, OrderRef, OrderRequest, OrderStatus, Side
+from ..errors import ClosedError, HotcoinError, InvalidRequestError, UnavailableError
+from ..models import Balance, Fill, Inventory, Order, OrderRef, OrderRequest, OrderStatus, Side
 from ..models.numbers import Amount
+from .canceller import Canceller, awaiting
 from .entry import Entry
-from .watch import Watch
+from .journal import Journal
+from .outbox import Outbox
+from .placement import unfilled
+from .placer import Placer
+from .replacing import new_terms, replace_order
+from .tasks import to_the_end
+from .watch import Times, Watch
+
+log = logging.getLogger("hotcoin_async")
 
 
 class OrderTracker:
     """The true state of your orders on some markets, from pushes and polling together.
 
     Use it with `async with`; entering raises what `subscribe` and `open_orders` raise, and
-    leaving cancels no order. Iterate it for each `Order` change and each `Fill`, exactly once.
+    leaving withdraws the placements that still wait. Iterate it for each `Order` change and each
+    `Fill`, exactly once.
     Cancelling a wait for an event loses nothing. Orders that were open before, or are placed
     elsewhere, are tracked too. Once it has stopped, calls raise ClosedError or what stopped it.
 
@@ -40,6 +43,9 @@ class OrderTracker:
     remember: seconds for which a finished order is kept.
     balance_lag: the most seconds by which the exchange's balances are taken to trail a fill.
     maxsize: unread events to keep. Past it the oldest go, and the next read raises HotcoinError.
+    cancel_on_exit: leaving, also by an error or a cancellation, cancels the orders that the
+        tracker placed, and raises UnknownOutcomeError if it cannot confirm that.
+    journal: a SQLite file, so that a restart goes on where a crash left off.
     """
 
     def __init__(
@@ -52,41 +58,44 @@ class OrderTracker:
         remember: float = 300.0,
         balance_lag: float = 5.0,
         maxsize: int = 100_000,
+        cancel_on_exit: bool = False,
+        journal: str | os.PathLike[str] | None = None,
     ) -> None:
-        self._times = {"poll": poll, "grace": grace, "remember": remember, "lag": balance_lag}
-        names = "poll", "grace", "remember", "balance_lag", "maxsize"
-        for name, value in zip(names, (*self._times.values(), maxsize), strict=True):
+        times = Times(poll, grace, remember, balance_lag)
+        for name, value in (*times._asdict().items(), ("maxsize", maxsize)):
             if not (isinstance(value, (int, float)) and 0 < value < math.inf):
                 raise InvalidRequestError(f"{name} must be a number above zero, not {value!r}")
         self._symbols = [symbols] if isinstance(symbols, str) else list(symbols)
         if not self._symbols:
             raise InvalidRequestError("an OrderTracker needs at least one symbol")
         self._client = client
-        self._patience = grace + 2 * client._rest.timeout
-        self._events: deque[Order | Fill] = deque(maxlen=math.ceil(maxsize))
-        self._dropped = 0
-        self._changed = asyncio.Event()
-        self._watch = Watch(client, self._on_event, self._wake, **self._times)
+        self._cancel_on_exit = cancel_on_exit
+        kept = None if journal is None else Journal(journal, client)
+        self._outbox = Outbox(maxsize, kept)
+        self._watch = Watch(client, times, self._outbox, kept)
+        self._placer = Placer(self._watch)
 
     async def __aenter__(self) -> Self:
         await self._watch.start(self._symbols)
         return self
 
     async def __aexit__(self, *exc_info: object) -> None:
-        await self._watch.stop()
+        causes = (each for each in exc_info if isinstance(each, BaseException))
+        await to_the_end(self._leave(next(causes, None)))
 
     def __aiter__(self) -> AsyncIterator[Order | Fill]:
         return self
 
     async def __anext__(self) -> Order | Fill:
-        try:
-            await self._until(lambda: bool(self._events))
-        except ClosedError:
-            raise StopAsyncIteration from None
-        if self._dropped:
-            dropped, self._dropped = self._dropped, 0
-            raise HotcoinError(f"the tracker dropped {dropped} unread events; raise its maxsize")
-        return self._events.popleft()
+        outbox = self._outbox
+        outbox.asked()
+        while True:
+            try:
+                await self._watch.until(lambda: bool(outbox.events))
+            except ClosedError:
+                raise StopAsyncIteration from None
+            if (event := await outbox.take()) is not None:
+                return event
 
     @property
     def open_orders(self) -> list[Order]:
@@ -97,6 +106,19 @@ class OrderTracker:
     def balances(self) -> dict[str, Balance]:
         """The newest balances, by upper-case asset. They may trail fills: see `balances_after`."""
         return dict(self._watch.funds.balances)
+
+    @property
+    def inventory(self) -> dict[str, Inventory]:
+        """By symbol, what every `Fill` so far adds up to, whether or not it has been read."""
+        return self._outbox.inventory(p.market for p in self._watch.pages() if not p.leaving)
+
+    async def add(self, *symbols: str) -> None:
+        """Track these markets too. Raises what entering does, and then adds none."""
+        await self._watch.add(symbols)
+
+    async def remove(self, *symbols: str) -> None:
+        """Stop tracking these markets. Orders that are open there are followed to their end."""
+        await self._watch.remove(symbols)
 
     async def place(
         self,
@@ -112,51 +134,54 @@ class OrderTracker:
         for when the evidence is ambiguous or out of reach. After that error, or if this is
         cancelled, the order is still reported should it turn up.
         """
-        ledger, client = self._watch.ledger(), self._client
-        desk = client.internals.desk
-        slip = desk.accept(OrderRequest(symbol, side, quantity, **terms))
-        await desk.check(slip)
-        self._watch.poller(slip.ticket.symbol)
-        placement = ledger.sending(slip.ticket, monotonic())
-        try:
-            ref = await desk.send(slip)
-        except UnknownOutcomeError as error:
-            placement.failed_at, unknown = monotonic(), error
-        except HotcoinError:
-            ledger.withdraw(placement)
-            raise
-        except BaseException:
-            placement.failed_at = monotonic()
-            raise
-        else:
-            return ledger.accepted(placement, ref, monotonic()).order
-        with contextlib.suppress(HotcoinError):  # a stopped tracker leaves the outcome unknown
-            await self._until(lambda: placement.is_settled, monotonic() + self._patience)
-        if placement.entry is not None:
-            return placement.entry.order
-        why = placement.ambiguity or f"it could not be looked up{self._trouble(placement.order)}"
-        raise UnknownOutcomeError(f"{unknown}; {why}", ref=unknown.ref, status=unknown.status)
+        slip = self._placer.accept(OrderRequest(symbol, side, quantity, **terms))
+        return await self._placer.place(slip)
 
     async def cancel(self, ref: OrderRef | Order) -> Order:
         """Cancel an order and return its final state, with any fill that raced the cancel.
 
         It asks again only if the order is seen to be still open. Raises UnknownOutcomeError if
         the order has not ended in `grace` plus twice the client's timeout, and otherwise as
-        `wait` does. If this is cancelled, the order may or may not be.
+        `wait` does. If this is cancelled, the order may or may not be. A placement that still
+        waits is withdrawn, and comes back cancelled with no id.
+        """
+        self._watch.ledger()
+        if withdrawn := await self._withdraw(self._client.internals.account.ref(ref)):
+            return withdrawn
+        entry = await self._find(ref)
+        return entry if isinstance(entry, Order) else await Canceller(self._watch).cancel(entry)
+
+    async def cancel_all(self, symbol: str | None = None) -> list[Order]:
+        """Cancel every open order but the stops, on one market or all, and return them final.
+
+        Waiting placements are withdrawn, and orders placed elsewhere are cancelled too. Raises
+        UnknownOutcomeError, after doing all that it can, if an order or a placement is in doubt.
+        """
+        watch = self._watch
+        watch.ledger()
+        pages = watch.pages() if symbol is None else [watch.page(symbol, leaving_too=True)]
+        return await Canceller(watch).cancel_all([page for page in pages if page.started])
+
+    async def replace(
+        self,
+        ref: OrderRef | Order,
+        *,
+        price: Amount | None = None,
+        quantity: Amount | None = None,
+        send_within: float | None = None,
+    ) -> Order | None:
+        """Check the new terms, cancel the order, confirm that, and then place what is unfilled.
+
+        `quantity` is the new total, fills included; `send_within` counts from this call. Returns
+        the new order, or None if less than the market's minimum is left. If the old order's end
+        or its fills are unknown, it raises UnknownOutcomeError and places nothing. Otherwise it
+        raises as `cancel` and `place` do.
         """
         entry = await self._find(ref)
         if isinstance(entry, Order):
-            return entry
-        deadline, refusal = monotonic() + self._patience, ""
-        while entry.finished_at is None:
-            if monotonic() >= deadline:
-                raise UnknownOutcomeError(
-                    f"order {entry.order.id} is not known to have ended"
-                    f"{refusal or self._trouble(entry.order)}",
-                    ref=self._client.internals.account.ref(entry.order),
-                )
-            refusal = await self._cancel_once(entry, deadline)
-        return entry.order
+            raise InvalidRequestError(f"order {entry.id} ended too long ago to be replaced")
+        request = new_terms(entry, price, quantity, send_within)
+        return await replace_order(self._watch, self._placer, entry, request)
 
     async def wait(self, ref: OrderRef | Order) -> Order:
         """Wait until an order is final, for as long as the exchange confirms that it is open.
@@ -168,15 +193,24 @@ class OrderTracker:
         entry = await self._find(ref)
         if isinstance(entry, Order):
             return entry
-        patience = self._patience + self._times["poll"]
+        watch = self._watch
+        patience, page = (
+            watch.patience + watch.times.poll,
+            watch.page(entry.market.symbol, leaving_too=True),
+        )
         deadline = monotonic() + patience
-        while not await self._until(lambda: entry.finished_at is not None, deadline):
+        while not await watch.until(lambda: entry.finished_at is not None, deadline):
             deadline = entry.heard_at + patience
-            if deadline <= monotonic():
+            if deadline > monotonic():
+                continue
+            if page.trouble or entry.was_asked_in_vain():
                 raise UnavailableError(
                     f"no word of order {entry.order.id} for {patience:g} s"
-                    f"{self._trouble(entry.order)}"
+                    f"{watch.trouble(entry.order)}"
                 )
+            # Our own backlog is not the exchange's silence.
+            page.hinted_at = monotonic()
+            deadline = page.hinted_at + watch.times.poll
         return entry.order
 
     async def balances_after(self, fill: Fill | Order) -> dict[str, Balance]:
@@ -186,7 +220,7 @@ class OrderTracker:
         Then it takes a reading whose totals moved by just those fills, or else the first one
         taken `balance_lag` after them. Raises UnavailableError if none can be had. Safe to cancel.
         """
-        watch, funds, lag = self._watch, self._watch.funds, self._times["lag"]
+        watch, funds, lag = self._watch, self._watch.funds, self._watch.times.balance_lag
         if isinstance(fill, Fill):
             entry = watch.ledger().find(OrderRef(id=fill.order_id))
             delivered = (fill.id or "").startswith(f"{fill.order_id}:")
@@ -205,12 +239,13 @@ class OrderTracker:
         def included() -> bool:
             return funds.read_at >= not_before and funds.pending.keys().isdisjoint(ids)
 
-        watch.balance_waiters += 1
+        state = watch.poller().state
+        state.balance_waiters += 1
         try:
-            if not await self._until(included, monotonic() + lag + self._patience):
+            if not await watch.until(included, monotonic() + lag + watch.patience):
                 raise UnavailableError("the balances could not be read after the fill")
         finally:
-            watch.balance_waiters -= 1
+            state.balance_waiters -= 1
         return self.balances
 
     async def _catch_up(self, entry: Entry) -> None:
@@ -222,41 +257,33 @@ class OrderTracker:
             fresh = min(entry.listed_at, entry.heard_at) > now and not entry.is_fleeting()
             return fresh or entry.finished_at is not None
 
-        if not await self._until(caught_up, now + self._patience):
-            raise UnavailableError(f"no word of order {entry.order.id}{self._trouble(entry.order)}")
+        watch = self._watch
+        with awaiting(entry):
+            if not await watch.until(caught_up, now + watch.patience):
+                raise UnavailableError(
+                    f"no word of order {entry.order.id}{watch.trouble(entry.order)}"
+                )
 
-    async def _cancel_once(self, entry: Entry, deadline: float) -> str:
-        """Send one cancel, and wait for the end or a reason to send another. Gives any refusal."""
-        ledger, poll = self._watch.ledger(), self._times["poll"]
-        sent, answered, refusal, pause = True, False, "", 0.0
-        try:
-            await self._client.cancel_order(entry.order)
-        except UnknownOutcomeError:
-            pass
-        except asyncio.CancelledError:
-            ledger.cancelling(entry, monotonic(), sent=True, answered=False)
-            raise
-        except AuthenticationError:
-            raise
-        except (RateLimitError, UnavailableError) as error:  # it never reached the book
-            wait = max(getattr(error, "retry_after", 0), poll / 4)
-            await self._until(
-                lambda: entry.finished_at is not None, min(monotonic() + wait, deadline)
-            )
-            return f": {error}"
-        except RejectedError as error:
-            sent, answered, refusal = False, isinstance(error, OrderNotFoundError), f": {error}"
-        else:
-            answered, pause = True, poll  # the exchange only queues a cancel
-        ledger.cancelling(entry, monotonic(), sent=sent, answered=answered)
-        after = monotonic() + pause
-
-        def ended_or_still_open() -> bool:
-            still_open = entry.listed_at > after and entry.order.status != OrderStatus.CANCELLING
-            return still_open or entry.finished_at is not None
-
-        await self._until(ended_or_still_open, deadline)
-        return refusal
+    async def _withdraw(self, ref: OrderRef) -> Order | None:
+        """The placement that a client id names, if it was kept from leaving."""
+        if ref.id is not None:
+            return None
+        await asyncio.sleep(0)  # a placement whose task was only just made came first too
+        watch, slips = self._watch, self._client.internals.desk.slips_named_by(ref)
+        for slip in withdraw(slips, "it was cancelled while it waited"):
+            await slip.ended()
+        lost = [p for page in watch.pages() for p in page.unanswered()]
+        lost = [p for p in lost if p.order.client_id == ref.client_id]
+        await watch.until(lambda: all(p.is_settled for p in lost), monotonic() + watch.patience)
+        entry = watch.ledger().find(ref)
+        if (
+            not slips
+            or any(slip.may_exist() for slip in slips)
+            or (entry and not entry.finished_at)
+        ):
+            return None
+        ticket = slips[-1].ticket
+        return replace(unfilled(ticket, ticket.symbol), status=OrderStatus.CANCELLED)
 
     async def _find(self, given: OrderRef | Order) -> Entry | Order:
         """The tracked order; or the order itself, if it was over before our time."""
@@ -267,30 +294,21 @@ class OrderTracker:
             return given
         if ref.symbol is None:
             raise InvalidRequestError("an order that is not tracked yet needs its symbol")
-        poller, asked_at = self._watch.poller(ref.symbol), monotonic()
+        page, asked_at = self._watch.page(ref.symbol, leaving_too=True), monotonic()
         order = await self._client.order(ref)
-        await poller.take_in(order, asked_at)
+        await self._watch.poller().reader(page).take_in(order, asked_at)
         return ledger.find(order) or order
 
-    def _trouble(self, order: Order) -> str:
-        error = self._watch.poller(order.symbol or "").trouble
-        return f": {error}" if error else ""
-
-    async def _until(self, condition: Callable[[], bool], deadline: float | None = None) -> bool:
-        while not condition():
-            self._watch.ledger()
-            if deadline is not None and monotonic() >= deadline:
-                return False
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(deadline and deadline - monotonic()):
-                    await self._changed.wait()
-        return True
-
-    def _on_event(self, event: Order | Fill) -> None:
-        self._dropped += len(self._events) == self._events.maxlen
-        self._events.append(event)
-        self._wake()
-
-    def _wake(self) -> None:
-        self._changed.set()
-        self._changed.clear()
+    async def _leave(self, cause: BaseException | None) -> None:
+        try:
+            await self._placer.close()
+            if self._cancel_on_exit:
+                await self._watch.revive()
+                await Canceller(self._watch).cancel_own(self._watch.pages())
+        except HotcoinError as error:
+            log.error("the tracker closed with orders that may be live: %s", error)
+            if cause is None:
+                raise
+            cause.add_note(f"the tracker closed with orders that may be live: {error}")
+        finally:
+            await self._watch.stop()

@@ -1,192 +1,276 @@
-"""The tracker's background work: the subscription, the pollers and the balance readings."""
+"""The tracker's life: its start, its markets, its pushes, and waiting for what they bring."""
 
 import asyncio
-import itertools
+import contextlib
 import logging
 from collections.abc import Callable, Coroutine, Iterable
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import topics
 from ..client import Client
 from ..errors import ClosedError, HotcoinError, InvalidRequestError
-from ..models import Balance, Fill, Gap, Order, OrderUpdate, Resumed, Topic
+from ..models import Balance, Fill, Gap, Market, Order, OrderRef, OrderUpdate, Resumed, Trade
 from ..stream import Subscription
+from . import hints
 from .funds import Funds
-from .ledger import Ledger, Page
+from .journal import Journal
+from .ledger import Ledger
+from .outbox import Outbox
+from .page import Page
 from .poller import Poller, epoch_ms
+from .schedule import State
+from .tasks import Tasks, all_or_none
 
 log = logging.getLogger("hotcoin_async")
 
-_BEATS_BETWEEN_SWEEPS = 5
-_BEATS_BETWEEN_IDLE_BALANCES = 15
+
+class Times(NamedTuple):
+    poll: float
+    grace: float
+    remember: float
+    balance_lag: float
 
 
 class Watch:
     def __init__(
-        self,
-        client: Client[Any],
-        emit: Callable[[Order | Fill], None],
-        wake: Callable[[], None],
-        *,
-        poll: float,
-        grace: float,
-        remember: float,
-        lag: float,
+        self, client: Client[Any], times: Times, outbox: Outbox, journal: Journal | None
     ) -> None:
-        self.funds = Funds(lag, fills_move_totals=client.internals.account.abilities.spot_balances)
-        self.balance_waiters = 0
-        self._client = client
-        self._emit = emit
-        self._wake = wake
-        self._beat, self._grace, self._remember = poll, grace, remember
-        self._ledger: Ledger | None = None
-        self._pollers: dict[str, Poller] = {}
+        self.client = client
+        self.times = times
+        self.journal = journal
+        self.patience = times.grace + 2 * client.internals.rest.timeout
+        self._venue = client.internals.account.abilities
+        self.funds = Funds(times.balance_lag, fills_move_totals=self._venue.spot_balances)
+        self._outbox = outbox
+        self._poller: Poller | None = None
         self._feed: Subscription[Any] | None = None
-        self._tasks: list[asyncio.Task[None]] = []
+        self._tapes: dict[str, asyncio.Task[None]] = {}
+        self._tasks = Tasks(self._on_failure)
+        self._changing_markets = asyncio.Lock()
+        self._changed = asyncio.Event()
+        self._begun = False
         self._ending: HotcoinError | None = None
 
-    def ledger(self) -> Ledger:
+    def poller(self) -> Poller:
         """Raises unless the tracker is running."""
         if self._ending is not None:
             raise self._ending.with_traceback(None)
-        if self._ledger is None:
+        if self._poller is None:
             raise InvalidRequestError("the tracker has not started; use it with `async with`")
-        return self._ledger
+        return self._poller
 
-    def pages(self) -> Iterable[Page]:
-        return self._ledger.pages.values() if self._ledger else ()
+    def ledger(self) -> Ledger:
+        return self.poller().state.ledger
 
-    def poller(self, symbol: str) -> Poller:
-        if symbol not in self._pollers:
-            raise InvalidRequestError(
-                f"the tracker covers {', '.join(self._pollers)}, not {symbol}"
-            )
-        return self._pollers[symbol]
+    def pages(self) -> list[Page]:
+        return list(self._poller.state.ledger.pages.values()) if self._poller else []
+
+    def page(self, symbol: str, *, leaving_too: bool = False) -> Page:
+        pages = self.ledger().pages
+        page = pages.get(self.client.internals.markets.spell(symbol))
+        if page is None or not page.started or (page.leaving and not leaving_too):
+            covered = ", ".join(p.symbol for p in pages.values() if p.started and not p.leaving)
+            raise InvalidRequestError(f"the tracker covers {covered or 'no market'}, not {symbol}")
+        return page
+
+    def trouble(self, order: Order) -> str:
+        """The end of an error's text: why its market cannot be read."""
+        errors = [page.trouble for page in self.pages() if page.symbol == order.symbol]
+        return "".join(f": {error}" for error in errors if error)
+
+    async def until(self, condition: Callable[[], bool], deadline: float | None = None) -> bool:
+        while not condition():
+            self.poller()
+            if deadline is not None and monotonic() >= deadline:
+                return False
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(deadline and deadline - monotonic()):
+                    await self._changed.wait()
+        return True
+
+    def wake(self) -> None:
+        self._changed.set()
+        self._changed.clear()
 
     async def start(self, symbols: list[str]) -> None:
-        if self._ledger is not None or self._ending is not None:
+        if self._begun:
             raise InvalidRequestError("an OrderTracker runs once; make a new one")
+        self._begun = True
         try:
-            await self._start(symbols)
+            async with self._changing_markets:
+                await self._start(symbols)
         except BaseException:
             await self.stop()
             raise
 
     async def stop(self) -> None:
         self._end(ClosedError("the tracker is closed"))
-        if self._feed is not None:
-            await self._feed.close()
-        if self._tasks:
-            await asyncio.wait(self._tasks)
+        try:
+            if self._feed is not None:
+                await self._feed.close()
+            await self._tasks.wait()
+        finally:
+            if self.journal is not None:
+                await self.journal.close()
+
+    async def revive(self) -> None:
+        """Poll again after a failure, or after a shutdown has cancelled every task."""
+        await asyncio.sleep(0)
+        if self._ending is not None and self._poller and not self.client.internals.rest.closed:
+            await self._tasks.wait()
+            self._ending = None
+            self._spawn_for_good(self._poller.run())
+
+    async def add(self, symbols: Iterable[str]) -> None:
+        async with self._changing_markets:
+            ledger, markets = self.ledger(), await self._markets(symbols)
+            new = [market for market in markets if market.symbol not in ledger.pages]
+            if new and self._feed is not None:
+                await self._feed.add(*(topics.orders(market.symbol) for market in new))
+            pages = [ledger.open_page(market, monotonic()) for market in new]
+            try:
+                await self._read_first(pages)
+            except BaseException:
+                for page in pages:
+                    page.leaving = True
+                raise
+            for market in markets:
+                page = ledger.pages.get(market.symbol) or ledger.open_page(market, monotonic())
+                if not page.started:
+                    await self._read_first([page])
+                page.leaving = False
+
+    async def remove(self, symbols: Iterable[str]) -> None:
+        async with self._changing_markets:
+            markets, pages = await self._markets(symbols), self.ledger().pages
+            for market in markets:
+                if market.symbol in pages:
+                    pages[market.symbol].leaving = True
+
+    async def _markets(self, symbols: Iterable[str]) -> list[Market]:
+        markets = [await self.client.internals.markets.get(symbol) for symbol in symbols]
+        return list({market.symbol: market for market in markets}.values())
 
     async def _start(self, symbols: list[str]) -> None:
-        client = self._client
-        client._keys.require()
-        markets = [await client.market(symbol) for symbol in symbols]
-        wanted: list[Topic[Any]] = [topics.orders(market.symbol) for market in markets]
-        self._feed = await client.subscribe(*wanted, topics.accounts(), callback=self._on_push)
-        # Logging in has set the clock, and no push is needed from before the first reading.
-        ledger = self._ledger = Ledger(
-            markets,
-            client.internals.account.abilities,
-            self._on_event,
-            grace=self._grace,
-            remember=self._remember,
-            epoch_ms=epoch_ms(client),
-            now=monotonic(),
+        parts, journal = self.client.internals, self.journal
+        parts.keys.require()
+        markets = await self._markets(symbols)
+        earlier = await journal.open() if journal else []
+        known = {m.symbol: m for m in (*markets, *filter(None, map(parts.markets.cached, earlier)))}
+        self._feed = await self.client.subscribe(
+            *map(topics.orders, known), topics.accounts(), callback=self._on_push
         )
-        for symbol in ledger.pages:
-            self._pollers[symbol] = Poller(client, ledger, symbol, self._beat, self._wake)
-            await self._pollers[symbol].check(sweep=True)
-        if any(page.has_past for page in ledger.pages.values()):
+        # Logging in has set the clock, and no push is needed from before the first reading.
+        now = monotonic()
+        ledger = Ledger(
+            known.values(),
+            self._venue,
+            self._on_event,
+            grace=self.times.grace,
+            remember=self.times.remember,
+            epoch_ms=epoch_ms(parts.rest.clock),
+            now=now,
+            changed=journal.changed if journal else lambda _: None,
+        )
+        if journal is not None:
+            self._outbox.resume(journal.resume(ledger, self._outbox.holdings, now), known)
+        for page in ledger.pages.values():
+            page.leaving = page.market not in markets
+        state = State(ledger, self.funds, self.times.poll)
+        poller = Poller(parts.account, parts.rest.clock, state, self._tasks, self.wake)
+        self._poller = poller
+        await self._read_first([p for p in self.pages() if p.active or p.takes_new_orders(now)])
+        await poller.read_balances()
+        state.fills_at = state.routine_sweep_at = monotonic()
+        for loop in (poller.run(), self._feed.wait_closed(), self._drop_drained_markets()):
+            self._spawn_for_good(loop)
+
+    async def _read_first(self, pages: list[Page]) -> None:
+        polling, poller = self._venue.polling, self.poller()
+        room = asyncio.Semaphore(polling.reads_at_once + 2)
+
+        async def read(page: Page) -> None:
+            # Where history is dear, one market gets it now and the others in their turn.
+            sweep = polling.history_is_cheap or page is pages[0] or bool(page.placements)
+            async with room:
+                await poller.reader(page).check(sweep=sweep)
+            page.has_past |= not sweep
+            self.ledger().start_page(page, monotonic())
+
+        resumed = [page for page in pages if page.started]
+        await all_or_none(map(read, pages))
+        for page in resumed:
+            page.has_past, page.sweep_wanted_at = True, page.checked_at
+        if any(page.has_past for page in pages):
             self.funds.filled_unseen(monotonic())
-        await self._read_balances()
-        loops = [poller.run() for poller in self._pollers.values()]
-        loops += self._sweep_in_turn(), self._follow_balances(), self._feed.wait_closed()
-        for loop in loops:
-            self._spawn(loop)
+        if not polling.lists_all_fills:
+            for page in pages:
+                self._tapes[page.symbol] = self._tasks.spawn(self._follow_trades(page))
 
-    def _spawn(self, loop: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(loop, name="hotcoin_async tracker")
-        task.add_done_callback(self._on_loop_ended)
-        self._tasks.append(task)
+    async def _follow_trades(self, page: Page) -> None:
+        def hint(event: Trade | Gap | Resumed) -> None:
+            if isinstance(event, Trade):
+                hints.note_trade(page, event, monotonic())
 
-    def _on_loop_ended(self, task: asyncio.Task[None]) -> None:
-        error = None if task.cancelled() else task.exception()
-        if error is not None and not isinstance(error, HotcoinError):
+        try:
+            async with self.client.subscribe(topics.trade(page.symbol), callback=hint) as tape:
+                await tape.wait_closed()
+        except HotcoinError as error:
+            log.debug("no hints from the trades of %s: %s", page.symbol, error)
+
+    async def _drop_drained_markets(self) -> None:
+        state, desk = self.poller().state, self.client.internals.desk
+        while True:
+            await asyncio.sleep(state.beat)
+            for page in self.pages():
+                async with self._changing_markets:
+                    busy = page.active or page.takes_new_orders(monotonic())
+                    read = any(read.symbol == page.symbol for read in state.running)
+                    if not (busy or read or desk.slips_on(page.symbol)) and self._feed:
+                        state.ledger.drop_page(page)
+                        if tape := self._tapes.pop(page.symbol, None):
+                            tape.cancel()
+                        await self._feed.remove(topics.orders(page.symbol))
+
+    def _spawn_for_good(self, loop: Coroutine[Any, Any, None]) -> None:
+        task = self._tasks.spawn(loop)
+        task.add_done_callback(lambda _: self._end(ClosedError("the tracker's client is closed")))
+
+    def _on_failure(self, error: BaseException) -> None:
+        if not isinstance(error, HotcoinError):
             log.error("an order tracker failed", exc_info=error)
             error = HotcoinError(f"the tracker failed: {error!r}")
-        self._end(error or ClosedError("the tracker's client is closed"))
+        self._end(error)
 
     def _end(self, error: HotcoinError) -> None:
-        self._ending = self._ending or error
-        for task in self._tasks:
-            task.cancel()
-        self._wake()
+        if self._ending is None:
+            self._ending = error
+            self._tasks.cancel()
+        self.wake()
 
     def _on_push(self, event: OrderUpdate | Balance | Gap | Resumed) -> None:
-        now = monotonic()
-        if self._ledger is None or self._ending is not None:
+        if self._poller is None or self._ending is not None:
             return
+        now, ledger = monotonic(), self.ledger()
         if isinstance(event, OrderUpdate):
-            self._ledger.pushed(event, now)
+            ledger.pushed(event, now)
             return
         self.funds.stirred_at = now
         if not isinstance(event, Balance):
-            for poller in self._pollers.values():
-                poller.sweep_wanted_at = now
+            symbol = event.topic.symbol and self.client.internals.markets.spell(event.topic.symbol)
+            for page in [ledger.pages[symbol]] if symbol in ledger.pages else self.pages():
+                page.sweep_wanted_at = now
+                if not self._venue.polling.lists_all_fills:
+                    page.hinted_at = now  # a sweep may have to wait for its turn
 
     def _on_event(self, event: Order | Fill) -> None:
         self.funds.stirred_at = monotonic()
-        if isinstance(event, Fill) and self._ledger is not None:
-            self.funds.filled(event, self._ledger.pages[event.symbol].market, monotonic())
-        self._emit(event)
-
-    async def _sweep_in_turn(self) -> None:
-        """Finds the orders placed elsewhere of which no push came."""
-        for poller in itertools.cycle(self._pollers.values()):
-            await asyncio.sleep(_BEATS_BETWEEN_SWEEPS * self._beat)
-            poller.sweep_wanted_at = monotonic()
-
-    async def _follow_balances(self) -> None:
-        funds, failing = self.funds, False
-        tried_at = funds.read_at
-        while True:
-            await asyncio.sleep(self._beat / 16)
-            if monotonic() - tried_at < self._beats_between_balances() * self._beat:
-                continue
-            tried_at = monotonic()
-            try:
-                await self._read_balances()
-            except ClosedError:
-                raise
-            except HotcoinError as error:
-                if not failing:
-                    log.warning("cannot read the balances: %s", error)
-                failing = True
-                continue
-            failing = False
-            if self.balance_waiters and funds.add_up() and await self._no_fill_is_unknown():
-                funds.settle()
-            self._wake()
-
-    def _beats_between_balances(self) -> float:
-        spot = self._client.internals.account.abilities.spot_balances
-        if self.balance_waiters:
-            return 1 / 8 if spot else 1 / 2
-        if self.funds.stirred_at > self.funds.read_at:
-            return 1 / 2 if spot else 1  # an open position stirs them without end
-        return 1 if self.funds.may_be_trailing() else _BEATS_BETWEEN_IDLE_BALANCES
-
-    async def _read_balances(self) -> None:
-        asked_at = monotonic()
-        self.funds.read(await self._client.balances(), asked_at)
-
-    async def _no_fill_is_unknown(self) -> bool:
-        """An earlier fill whose push was lost, of any order, could be what moved the totals."""
-        pending = list(self.funds.pending.values())
-        for symbol in {fill.symbol for _, _, fill in pending}:
-            if not await self._pollers[symbol].try_check(sweep=True):
-                return False
-        return len(self.funds.pending) == len(pending)
+        if isinstance(event, Order):
+            self._outbox.put(event)
+        elif self._poller and (
+            entry := self._poller.state.ledger.find(OrderRef(id=event.order_id))
+        ):
+            self.funds.filled(event, entry.market, monotonic())
+            self._outbox.put_fill(event, entry.market, close=entry.order.close)
+        self.wake()
