@@ -1,15 +1,22 @@
-"""A two-sided quoter on OrderTracker. It pulls its quotes when it is blind, and on exit."""
+"""Quotes several markets, and leaves no order live after Ctrl-C, SIGTERM or an exception.
 
+With no arguments it plays a short scene on a sandbox of its own. With --base-url and --ws-url
+(`hotcoin sandbox` prints them) it quotes there until stopped, with the environment's keys.
+"""
+
+import argparse
 import asyncio
+import contextlib
+import signal
 from decimal import Decimal
 
 from hotcoin_async import (
+    AuthenticationError,
     Book,
-    Client,
     Fill,
     Gap,
+    HotcoinSpot,
     Market,
-    Order,
     OrderTracker,
     RejectedError,
     UnavailableError,
@@ -18,92 +25,118 @@ from hotcoin_async import (
 )
 from hotcoin_async.sandbox import Sandbox
 
-SIZE = Decimal("0.1")
-MOST_HELD = 3 * SIZE
+SYMBOLS = ["btc_usdt", "eth_usdt", "doge_usdt"]
+QUOTE_VALUE = 250  # of each order, in the quote asset
+MOST_HELD = 3  # orders' worth, bought or sold
 HALF_SPREAD = Decimal("0.001")
 SLACK = Decimal("0.0005")  # how far a quote may drift before it is moved
+FRESH = 1.0  # seconds; a quote that waits longer for the rate limit is dropped
 
 
-class Quoter:
-    """It takes every order on its market for its own, so give it a market to itself."""
-
-    def __init__(self, market: Market, tracker: OrderTracker) -> None:
-        self.market, self.tracker = market, tracker
-        self.held = Decimal(0)
-
-    async def count_fills(self) -> None:
-        async for event in self.tracker:
-            if isinstance(event, Fill):
-                self.held += event.quantity if event.side == "buy" else -event.quantity
-                print(f"filled: {event.side} {event.quantity} at {event.price}; held {self.held}")
-
-    async def quote(self, middle: Decimal) -> None:
-        for side, sign in (("buy", 1), ("sell", -1)):
-            price = self.market.round_price(middle * (1 - sign * HALF_SPREAD), side)
-            standing = [order for order in self.tracker.open_orders if order.side == side]
-            if any(abs((order.price or 0) - price) <= price * SLACK for order in standing):
-                continue
-            try:
-                await self.pull(standing)
-                if sign * self.held < MOST_HELD:
-                    await self.tracker.place(
-                        self.market.symbol, side, SIZE, price=price, kind="post_only"
-                    )
-                    print(f"quoted: {side} at {price}")
-            except (RejectedError, UnavailableError, UnknownOutcomeError) as error:
-                print("trying again on the next book:", error)  # the tracker keeps watching
-
-    async def pull(self, orders: list[Order]) -> None:
-        for result in await asyncio.gather(
-            *map(self.tracker.cancel, orders), return_exceptions=True
-        ):
-            if isinstance(result, BaseException):
-                raise result
+async def quote(tracker: OrderTracker, market: Market, side: str, middle: Decimal) -> None:
+    """It takes every order on the market for its own, so give it the market to itself."""
+    symbol, sign = market.symbol, 1 if side == "buy" else -1
+    price = market.round_price(middle * (1 - sign * HALF_SPREAD), side)
+    size = market.round_quantity(QUOTE_VALUE / middle)
+    held = tracker.inventory[symbol].quantity if symbol in tracker.inventory else 0
+    standing = [o for o in tracker.open_orders if (o.symbol, o.side) == (symbol, side)]
+    if standing and (len(standing) > 1 or sign * held >= MOST_HELD * size):
+        await tracker.cancel(standing[0])
+    elif standing:
+        if abs((standing[0].price or 0) - price) > price * SLACK:
+            await tracker.replace(standing[0], price=price, send_within=FRESH)
+    elif sign * held < MOST_HELD * size:
+        await tracker.place(symbol, side, size, price=price, kind="post_only", send_within=FRESH)
 
 
-async def make_market(client: Client[Market], symbol: str) -> None:
+async def follow(client: HotcoinSpot, tracker: OrderTracker, symbol: str) -> None:
     market = await client.market(symbol)
+    async with client.subscribe(topics.depth(symbol), latest=True) as books:
+        async for event in books:
+            match event:
+                case Book(best_bid=(bid, _), best_ask=(ask, _)):
+                    for side in ("buy", "sell"):
+                        try:
+                            await quote(tracker, market, side, (bid + ask) / 2)
+                        except AuthenticationError:
+                            raise
+                        except (RejectedError, UnavailableError, UnknownOutcomeError) as error:
+                            print(f"{symbol}: waiting for the next book: {error}")
+                case Gap():
+                    await tracker.cancel_all(symbol)
+                    print(f"{symbol}: blind: quotes pulled")
+
+
+def report(tracker: OrderTracker, symbol: str) -> None:
+    held = tracker.inventory[symbol]
+    fees = " and ".join(f"{amount:f} {asset}" for asset, amount in held.fees.items()) or "none"
+    print(f"{symbol}: held {held.quantity:f}, realized {held.realized_pnl:.2f}, fees {fees}")
+
+
+async def make_markets(client: HotcoinSpot, symbols: list[str]) -> None:
+    # The tasks end first, so nothing quotes again while the tracker cancels.
     async with (
-        OrderTracker(client, [symbol]) as tracker,
-        client.subscribe(topics.depth(symbol), latest=True) as books,
+        OrderTracker(client, symbols, cancel_on_exit=True) as tracker,
+        asyncio.TaskGroup() as tasks,
     ):
-        quoter = Quoter(market, tracker)
-        counting = asyncio.create_task(quoter.count_fills())
-        try:
-            async for event in books:
-                match event:
-                    case Book(best_bid=(bid, _), best_ask=(ask, _)):
-                        await quoter.quote((bid + ask) / 2)
-                    case Gap():
-                        await quoter.pull(tracker.open_orders)
-                        print("blind: quotes pulled")
-        finally:
-            counting.cancel()
-            await client.cancel_all(symbol)  # this reaches an order that is not known yet, too
-            await quoter.pull(tracker.open_orders)
-            print("exit: quotes pulled")
+        for symbol in symbols:
+            tasks.create_task(follow(client, tracker, symbol))
+        async for event in tracker:
+            if isinstance(event, Fill):
+                print(f"{event.symbol}: filled: {event.side} {event.quantity} at {event.price}")
+                report(tracker, event.symbol)
 
 
-async def main() -> None:
-    async with Sandbox() as sandbox:
-        bot = asyncio.create_task(make_market(sandbox.spot(), "eth_usdt"))
-        try:
-            await until_quoted(sandbox, 2)
-            sandbox.set_price("eth_usdt", 2490)  # the market falls through our bid
-            await until_quoted(sandbox, 4)
-            sandbox.faults.disconnect()
-            await until_quoted(sandbox, 6)
-        finally:
+async def until_stopped(bot: asyncio.Task[None]) -> None:
+    def stop() -> None:
+        if not bot.cancelling():  # a second signal must not cut the cancels short
             bot.cancel()
-            await asyncio.wait([bot])
-        print("left on the exchange:", sum(order.status == "open" for order in sandbox.orders))
+
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))
+    with contextlib.suppress(asyncio.CancelledError):
+        await bot
+    print("exit: quotes pulled")
 
 
-async def until_quoted(sandbox: Sandbox, orders: int) -> None:
-    async with asyncio.timeout(20):
-        while len(sandbox.orders) < orders:
+async def play_scene(sandbox: Sandbox, bot: asyncio.Task[None]) -> None:
+    async def until_quoted(since: int) -> None:
+        while not sandbox.orders[since:] or live(sandbox) < 2 * len(SYMBOLS):
             await asyncio.sleep(0.05)
+
+    try:
+        await until_quoted(0)
+        sandbox.set_price("eth_usdt", 2490)  # the market falls through our bid
+        await until_quoted(len(sandbox.orders) + 1)
+        sandbox.faults.disconnect()
+        await until_quoted(len(sandbox.orders) + 2 * len(SYMBOLS) - 1)
+    finally:
+        bot.cancel()
+
+
+def live(sandbox: Sandbox) -> int:
+    return sum(order.status == "open" for order in sandbox.orders)
+
+
+async def main(base_url: str | None, ws_url: str | None) -> None:
+    if base_url:
+        async with HotcoinSpot.from_env(base_url=base_url, ws_url=ws_url) as client:
+            await until_stopped(asyncio.create_task(make_markets(client, SYMBOLS)))
+        return
+    async with Sandbox() as sandbox:
+        bot = asyncio.create_task(make_markets(sandbox.spot(), SYMBOLS))
+        scene = asyncio.create_task(play_scene(sandbox, bot))
+        await until_stopped(bot)
+        scene.cancel()
+        print("left on the exchange:", live(sandbox))
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--base-url")
+    parser.add_argument("--ws-url")
+    options = parser.parse_args()
+    if bool(options.base_url) != bool(options.ws_url):
+        parser.error("give both --base-url and --ws-url, or neither")
+    asyncio.run(main(options.base_url, options.ws_url))
