@@ -14,10 +14,7 @@ HotcoinError
 └── ClosedError
 """
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .models import OrderRef
+from .order_ref import OrderRef
 
 __all__ = [
     "AuthenticationError",
@@ -107,7 +104,7 @@ class UnknownOutcomeError(HotcoinError):
     """
 
     def __init__(
-        self, text: str, *, ref: "OrderRef | None" = None, status: int | None = None
+        self, text: str, *, ref: OrderRef | None = None, status: int | None = None
     ) -> None:
         super().__init__(text, status=status)
         self.ref = ref

@@ -18,7 +18,7 @@ def sign_hotcoin(
     empty values are left out. Raises InvalidRequestError for a value that cannot be sent.
     """
     pairs = sorted(pair for pair in texts(params).items() if pair[1])
-    return _sign_encoded(secret, method.upper(), host.lower(), path, query(pairs))
+    return sign_query(keyed(secret), method.upper(), host.lower(), path, query(pairs))
 
 
 def sign_hoo(secret: str, client_id: str, nonce: str, ts: int) -> str:
@@ -33,9 +33,14 @@ def sign_hoo_wallet(
     return _hmac(secret, f"{timestamp_ms}{key}{method.upper()}{path}{payload}").hex()
 
 
-def _sign_encoded(secret: str, method: str, host: str, path: str, encoded: str) -> str:
-    digest = _hmac(secret, f"{method}\n{host}\n{path}\n{encoded}")
-    return b2a_base64(digest, newline=False).decode()
+def keyed(secret: str) -> hmac.HMAC:
+    return hmac.new(secret.encode(), digestmod="sha256")
+
+
+def sign_query(key: hmac.HMAC, method: str, host: str, path: str, encoded: str) -> str:
+    mac = key.copy()
+    mac.update(f"{method}\n{host}\n{path}\n{encoded}".encode())
+    return b2a_base64(mac.digest(), newline=False).decode()
 
 
 def _hmac(secret: str, message: str) -> bytes:

@@ -1,12 +1,12 @@
 """From flags and the environment to a client."""
 
-import os
 from argparse import Namespace
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import Any
 
+from ..access.credentials import keys_in_environment
 from ..client import Client
 from ..errors import InvalidRequestError
 from ..hoo import Hoo
@@ -43,7 +43,7 @@ async def client_maker(args: Namespace) -> AsyncIterator[MakeClient]:
             make = getattr(await stack.enter_async_context(Sandbox()), args.venue)
         else:
             kind = _CLIENTS[args.venue]
-            keys = [os.environ.get(f"{kind._ENV_PREFIX}_API_{p}") for p in ("KEY", "SECRET")]
+            keys = keys_in_environment("HOO" if kind is Hoo else "HOTCOIN")
             make = partial(kind.from_env if any(keys) else kind)
         yield partial(make, rate_limit=RateLimiter(), **options)
 
@@ -52,6 +52,6 @@ async def client_maker(args: Namespace) -> AsyncIterator[MakeClient]:
 async def connect(args: Namespace, *, needs_keys: bool = False) -> AsyncIterator[Client[Any]]:
     async with client_maker(args) as make, make() as client:
         if needs_keys and not client.internals.keys.present:
-            prefix = client._ENV_PREFIX
+            prefix = client.internals.keys.prefix
             raise InvalidRequestError(f"this needs {prefix}_API_KEY and {prefix}_API_SECRET")
         yield client

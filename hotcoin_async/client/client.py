@@ -1,18 +1,17 @@
 """The methods that mean the same on every venue, each handed to one of the client's parts."""
 
-import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack
 
+from ..access.credentials import Credentials, keys_in_environment
 from ..codec.decoding import decode_any
 from ..errors import HotcoinError, InvalidRequestError
 from ..http import RateLimiter
 from ..http.call import Api, Call, Reply
-from ..http.credentials import Credentials
 from ..http.limiter import Priority
 from ..http.sender import Sender
 from ..models import (
@@ -27,15 +26,14 @@ from ..models import (
     Side,
     Stats,
     Ticker,
-    Topic,
     Trade,
 )
 from ..models.numbers import Amount
-from ..stream import StreamSettings, Subscription
+from ..stream import StreamSettings
 from ..stream.context import Context
 from ..stream.dialect import Dialect
 from ..stream.manager import StreamManager
-from ..stream.subscription import SubscribeOptions, Subscribing
+from ..stream.subscribing import Subscribable
 from ..stream.transports import choose_transport, opener
 from .account import Account
 from .desk import Desk
@@ -49,12 +47,6 @@ if TYPE_CHECKING:
 
 M_co = TypeVar("M_co", bound=Market, covariant=True)
 T = TypeVar("T")
-A = TypeVar("A")
-B = TypeVar("B")
-C = TypeVar("C")
-D = TypeVar("D")
-E = TypeVar("E")
-F = TypeVar("F")
 
 _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 _is_path = re.compile(r"/[\w/%.~!$&'()*+,;=:@-]*", re.ASCII).fullmatch
@@ -81,7 +73,7 @@ class Internals:
     zone: str | None
 
 
-class Client(ABC, Generic[M_co]):
+class Client(Subscribable, ABC, Generic[M_co]):
     """What `HotcoinSpot`, `HotcoinPerpetual` and `Hoo` share. Use it to type a strategy.
 
     A symbol is the venue's own or "BTC/USDT", in any case. Amounts are Decimal, str, int or
@@ -144,7 +136,7 @@ class Client(ABC, Generic[M_co]):
         context = Context(
             dialect, settings, self._keys, self._rest, lambda: opener(transport, ws_url, proxy, ssl)
         )
-        self._streams = StreamManager(context, self._markets)
+        self._source = self._streams = StreamManager(context, self._markets)
         self._account = account(self._rest, self._markets)
         self._desk = Desk(self._rest, self._keys, self._markets, self._account)
         self.internals = Internals(  # for the package's own use; not public API
@@ -157,9 +149,9 @@ class Client(ABC, Generic[M_co]):
 
         Takes the constructor's options. Raises InvalidRequestError if a variable is not set.
         """
-        key, secret = (os.environ.get(f"{cls._ENV_PREFIX}_API_{p}") for p in ("KEY", "SECRET"))
+        key, secret = keys_in_environment(cls._ENV_PREFIX)
         client = cls(key, secret, **options)
-        client._keys.require()
+        client.internals.keys.require()
         return client
 
     async def __aenter__(self) -> Self:
@@ -363,81 +355,6 @@ class Client(ABC, Generic[M_co]):
         if call.write:
             call.priority = Priority.CANCEL if method == "DELETE" else Priority.PLACE
         return await self._rest.send(call)
-
-    @overload
-    def subscribe(
-        self, a: Topic[A], /, **options: Unpack[SubscribeOptions[A]]
-    ) -> Subscribing[A]: ...
-    @overload
-    def subscribe(
-        self, a: Topic[A], b: Topic[B], /, **options: Unpack[SubscribeOptions[A | B]]
-    ) -> Subscribing[A | B]: ...
-    @overload
-    def subscribe(
-        self,
-        a: Topic[A],
-        b: Topic[B],
-        c: Topic[C],
-        /,
-        **options: Unpack[SubscribeOptions[A | B | C]],
-    ) -> Subscribing[A | B | C]: ...
-    @overload
-    def subscribe(
-        self,
-        a: Topic[A],
-        b: Topic[B],
-        c: Topic[C],
-        d: Topic[D],
-        /,
-        **options: Unpack[SubscribeOptions[A | B | C | D]],
-    ) -> Subscribing[A | B | C | D]: ...
-    @overload
-    def subscribe(
-        self,
-        a: Topic[A],
-        b: Topic[B],
-        c: Topic[C],
-        d: Topic[D],
-        e: Topic[E],
-        /,
-        **options: Unpack[SubscribeOptions[A | B | C | D | E]],
-    ) -> Subscribing[A | B | C | D | E]: ...
-    @overload
-    def subscribe(
-        self,
-        a: Topic[A],
-        b: Topic[B],
-        c: Topic[C],
-        d: Topic[D],
-        e: Topic[E],
-        f: Topic[F],
-        /,
-        **options: Unpack[SubscribeOptions[A | B | C | D | E | F]],
-    ) -> Subscribing[A | B | C | D | E | F]: ...
-    @overload
-    def subscribe(
-        self, *topics: Topic[A], **options: Unpack[SubscribeOptions[A]]
-    ) -> Subscribing[A]: ...
-    def subscribe(
-        self, *topics: Topic[Any], **options: Unpack[SubscribeOptions[Any]]
-    ) -> Subscribing[Any]:
-        """Stream topics. Await it, or use `async with`; it returns once they are subscribed.
-
-        maxsize: unread events to keep (10,000); past it the oldest market data becomes a Gap.
-        latest: keep only the newest unread book, ticker, bbo or funding of each market.
-        queue: deliver into this asyncio.Queue.
-        callback: call this plain function straight from the reader; its exceptions are logged.
-
-        Raises InvalidRequestError, AuthenticationError for a refused login, RejectedError for
-        a refused topic, or UnavailableError. Cancelling it leaves nothing subscribed.
-        """
-        subscription: Subscription[Any] = Subscription(self._streams, **options)
-
-        async def opening() -> Subscription[Any]:
-            await self._streams.open(subscription, topics)
-            return subscription
-
-        return Subscribing(opening())
 
     async def _ask(
         self, symbol: str, path: str, read: Callable[[str, Reply], T], /, **params: object

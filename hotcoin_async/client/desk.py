@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from ..access.credentials import Credentials
 from ..errors import (
     HotcoinError,
     InvalidRequestError,
@@ -12,7 +13,6 @@ from ..errors import (
     UnknownOutcomeError,
     WithdrawnError,
 )
-from ..http.credentials import Credentials
 from ..http.permit import Permit
 from ..http.sender import Sender
 from ..models import Order, OrderRef, OrderRequest

@@ -22,7 +22,7 @@ from ..models import (
     OrderRef,
     Side,
 )
-from . import wire
+from . import account_data, market_data, order_data
 
 T = TypeVar("T")
 log = logging.getLogger("hotcoin_async")
@@ -54,10 +54,10 @@ class HooAccount(Account):
         self._warned_of_market_buy = False
 
     async def balances(self) -> dict[str, Balance]:
-        return await self._read(f"{self._prefix}/balance", wire.balances)
+        return await self._read(f"{self._prefix}/balance", account_data.balances)
 
     async def open_orders(self, symbol: str) -> list[Order]:
-        read = partial(wire.open_orders, symbol)
+        read = partial(order_data.open_orders, symbol)
         return await self._read(f"{self._prefix}/orders/last", read, {"symbol": symbol})
 
     async def place(self, ticket: Ticket, permit: Permit) -> OrderRef:
@@ -71,13 +71,15 @@ class HooAccount(Account):
             "price": ticket.price,
             "order_type": "MARKET" if at_market else "LIMIT",
         }
-        call = Call("POST", f"{self._prefix}/orders/place", wire.placed, params, None, True, True)
+        call = Call(
+            "POST", f"{self._prefix}/orders/place", order_data.placed, params, None, True, True
+        )
         call.priority, call.ref, call.permit = Priority.PLACE, ticket.ref(), permit
         placed = await self._rest.send(call)
         return ticket.ref(placed.order_id, placed.trade_no)
 
     async def _check_market_buy(self, symbol: str, deadline: float) -> None:
-        path, read = f"{self._prefix}/depth/market", partial(wire.book, symbol)
+        path, read = f"{self._prefix}/depth/market", partial(market_data.book, symbol)
         call = Call("GET", path, read, {"symbol": symbol}, priority=Priority.LOOKUP)
         ask = (await self._rest.send(call, deadline)).best_ask
         if ask is None or ask.price < 1:
@@ -113,10 +115,10 @@ class HooAccount(Account):
         ]
 
     async def order(self, ref: OrderRef) -> Order:
-        return await self._detail(ref, wire.order)
+        return await self._detail(ref, order_data.order)
 
     async def order_fills(self, ref: OrderRef) -> list[Fill]:
-        return await self._detail(ref, wire.order_fills)
+        return await self._detail(ref, order_data.order_fills)
 
     def _detail(self, ref: OrderRef, read: Callable[[str, Reply], T]) -> Awaitable[T]:
         symbol = symbol_of(ref)
@@ -125,13 +127,13 @@ class HooAccount(Account):
         return self._read(path, partial(read, symbol), params, Priority.LOOKUP)
 
     async def history(self, symbol: str) -> AsyncIterator[Order]:
-        fetch = partial(self._page, "/orders", wire.history, symbol)
+        fetch = partial(self._page, "/orders", order_data.history, symbol)
         async for order in paged(fetch, _PAGE, lambda order: order.id):
             if order.status not in ("open", "partially_filled"):  # the list may hold those too
                 yield order
 
     async def fills(self, symbol: str, span: Span) -> AsyncIterator[Fill]:
-        fetch = partial(self._page, "/orders/detailmore", wire.fills, symbol)
+        fetch = partial(self._page, "/orders/detailmore", order_data.fills, symbol)
         # The whole row is the key, as both sides of a self-trade may share an id.
         async for fill, _ in paged(fetch, _PAGE, lambda row: row):
             yield fill

@@ -7,13 +7,13 @@ from typing import Any
 
 from msgspec import Raw, Struct
 
+from ..access.credentials import Credentials
+from ..access.refusals import Kind, Refusal, classify
 from ..codec import encoding
 from ..codec.decoding import NULL, Integer, MaybeInteger, Millis, decode, decode_any
 from ..errors import AuthenticationError, InvalidRequestError, OrderNotFoundError, RateLimitError
 from ..http.call import Call, Encoded, Reply
-from ..http.credentials import Credentials
 from ..http.limiter import Limit
-from ..http.refusals import Kind, Refusal, classify
 from ..signing import sign_hoo, sign_hoo_wallet
 
 ZONES = {"spot": "/open/v1", "innovation": "/open/innovate/v1"}

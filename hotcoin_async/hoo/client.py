@@ -22,7 +22,7 @@ from ..models import (
     Trade,
 )
 from ..stream.dialect import interval_code
-from . import wire
+from . import account_data, market_data
 from .account import HooAccount
 from .api import ZONES, HooApi
 from .dialect import HooDialect
@@ -84,15 +84,17 @@ class Hoo(Client[Market]):
     async def tickers(self, *, signed: bool = False) -> dict[str, Ticker]:
         """Every market's last 24 hours, by symbol, with no bid or ask. A read."""
         path = self._prefix + ("/tickers" if signed else "/tickers/market")
-        return await self._rest.send(Call("GET", path, wire.tickers, signed=signed))
+        return await self._rest.send(Call("GET", path, market_data.tickers, signed=signed))
 
     async def depth(self, symbol: str, *, signed: bool = False) -> Book:
         """The order book. A read."""
-        return await self._ask(symbol, "/depth" if signed else "/depth/market", wire.book)
+        return await self._ask(symbol, "/depth" if signed else "/depth/market", market_data.book)
 
     async def trades(self, symbol: str, *, signed: bool = False) -> list[Trade]:
         """Recent public trades, oldest first; the last five if `signed`. A read."""
-        return await self._ask(symbol, "/tickers/trade" if signed else "/trade/market", wire.trades)
+        return await self._ask(
+            symbol, "/tickers/trade" if signed else "/trade/market", market_data.trades
+        )
 
     async def klines(
         self,
@@ -109,17 +111,22 @@ class Hoo(Client[Market]):
         starts earlier raises InvalidRequestError.
         """
         span, path = Span.checked(start_ms, end_ms), "/kline" if signed else "/kline/market"
-        period, read = interval_code(interval, wire.PERIODS), partial(wire.candles, interval)
+        period, read = (
+            interval_code(interval, market_data.PERIODS),
+            partial(market_data.candles, interval),
+        )
         return within(await self._ask(symbol, path, read, type=period), span)
 
     async def fee_rate(self, symbol: str) -> FeeRate:
         """Your fees on a market. A read."""
         try:
-            return await self._ask(symbol, "/fee-rate", wire.fee_rate)
+            return await self._ask(symbol, "/fee-rate", account_data.fee_rate)
         except HotcoinError as error:
             if error.status != 404:
                 raise
-        return await self._ask(symbol, "/orders/fee-rate", wire.fee_rate)  # the document has both
+        return await self._ask(
+            symbol, "/orders/fee-rate", account_data.fee_rate
+        )  # the document has both
 
     async def cancel_all(self, symbol: str) -> None:
         spelled = self._markets.spell(symbol)
@@ -127,7 +134,7 @@ class Hoo(Client[Market]):
         await self._desk.cancel_all([spelled], Slip.is_swept_by_cancel_all, send)
 
     def _markets_call(self) -> Call[list[Market]]:
-        return Call("GET", f"{self._prefix}/tickers/market", wire.markets)
+        return Call("GET", f"{self._prefix}/tickers/market", market_data.markets)
 
     def _market_call(
         self, symbol: str, path: str, read: Callable[[Reply], T], params: Mapping[str, object]

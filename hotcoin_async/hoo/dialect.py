@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from ..access.credentials import Credentials
 from ..codec import encoding
 from ..codec.books import Sides
 from ..codec.decoding import (
@@ -20,7 +21,6 @@ from ..codec.decoding import (
     decode,
 )
 from ..errors import InvalidRequestError
-from ..http.credentials import Credentials
 from ..models import (
     Balance,
     Book,
@@ -33,10 +33,12 @@ from ..models import (
     Topic,
     Trade,
 )
+from ..models.account import balance_of
 from ..models.numbers import ZERO, bounded
 from ..stream.dialect import Answer, Channel, Decode, interval_code
 from .api import refusal, signed_fields
-from .wire import BOOKS, KINDS, PERIODS, SIDES, STATUSES, OrderRow, TickerRow
+from .market_data import BOOKS, PERIODS, SIDES, TickerRow
+from .order_data import KINDS, STATUSES, OrderRow
 
 _QUICK_SIDES: dict[int | None, Side] = {1: Side.BUY, -1: Side.SELL}
 # Nobody knows the reply to a heartbeat: it may be a word or a time, quoted or not.
@@ -210,7 +212,7 @@ class _Account(Struct):
 
 def _balance(frame: object, data: bytes, received_ns: int) -> list[Balance]:
     row = decode(data, _Account)
-    return [Balance._of(row.symbol, row.available or ZERO, row.freeze or ZERO, received_ns)]
+    return [balance_of(row.symbol, row.available or ZERO, row.freeze or ZERO, received_ns)]
 
 
 class _OrderChange(OrderRow):

@@ -10,13 +10,13 @@ from ..http.sender import Sender
 from ..models import Coin, DepositAddress, Transfer, TransferStatus, WalletStatus
 from ..models.enums import choice
 from ..models.numbers import Amount, positive
-from . import wallet_wire
+from . import wallet_data
 from .api import WALLET
 
 T = TypeVar("T")
 
 _PAGE = 20
-_STATUS_CODES = {status: code for code, status in wallet_wire.STATUSES.items()}
+_STATUS_CODES = {status: code for code, status in wallet_data.STATUSES.items()}
 
 
 class TransferFilter(TypedDict, total=False):
@@ -38,16 +38,16 @@ class HooWallet:
 
     async def coins(self) -> dict[str, Coin]:
         """Every asset with its networks, fees and bounds. A read."""
-        return await self._read("/coins", wallet_wire.coins)
+        return await self._read("/coins", wallet_data.coins)
 
     async def addresses(self, asset: str, *, chain: str | None = None) -> list[DepositAddress]:
         """Your deposit addresses for an asset. A read."""
         params = {"coin_name": _text("asset", asset).upper(), "chain_name": chain}
-        return await self._read("/addresses", wallet_wire.addresses, params)
+        return await self._read("/addresses", wallet_data.addresses, params)
 
     async def status(self) -> WalletStatus:
         """Whether you may withdraw, and how much. A read."""
-        return await self._read("/account", wallet_wire.status)
+        return await self._read("/account", wallet_data.status)
 
     def deposits(self, asset: str, **only: Unpack[TransferFilter]) -> AsyncIterator[Transfer]:
         """Your deposits of an asset, each once. Reads by pages, waiting out the rate limit.
@@ -77,7 +77,7 @@ class HooWallet:
             "to_address": _text("address", address),
             "memo": memo,
         }
-        read = wallet_wire.withdrawal_id
+        read = wallet_data.withdrawal_id
         return await self._rest.send(
             Call("POST", f"{WALLET}/withdraw", read, None, body, True, True)
         )
@@ -114,7 +114,7 @@ class HooWallet:
         # A history of over ten pages outlasts the minute's allowance, and could never be read.
         return paged(
             lambda page: self._read(
-                path, wallet_wire.transfers, {**params, "page": page}, 61 if page > 1 else 0
+                path, wallet_data.transfers, {**params, "page": page}, 61 if page > 1 else 0
             ),
             _PAGE,
             lambda transfer: transfer.id,

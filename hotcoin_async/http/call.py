@@ -6,11 +6,11 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from msgspec import Struct
 
+from ..access.refusals import Refusal
 from ..codec.decoding import Json
 from ..models import OrderRef
 from .limiter import Limit, Priority
 from .permit import Permit
-from .refusals import Refusal
 
 T_co = TypeVar("T_co", covariant=True)
 

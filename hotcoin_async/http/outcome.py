@@ -5,6 +5,8 @@ import time
 from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 
+from ..access.credentials import Credentials
+from ..access.refusals import Refusal
 from ..errors import (
     AuthenticationError,
     DecodeError,
@@ -15,8 +17,6 @@ from ..errors import (
     UnknownOutcomeError,
 )
 from .call import Call, NoReply, Response
-from .credentials import Credentials
-from .refusals import Refusal
 
 _LONGEST_PAUSE = 3600.0
 

@@ -7,6 +7,9 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ..access.clock import Clock
+from ..access.credentials import Credentials
+from ..access.refusals import Refusal, contradicts_itself
 from ..codec.decoding import MALFORMED, MAX_NESTING, check_nesting
 from ..errors import (
     AuthenticationError,
@@ -21,11 +24,8 @@ from ..errors import (
 )
 from . import outcome
 from .call import Api, Call, NoReply, Response
-from .clock import Clock
-from .credentials import Credentials
 from .limiter import Limit, Turn, Windows
 from .outcome import Failure
-from .refusals import Refusal, contradicts_itself
 
 if TYPE_CHECKING:
     from .pool import Pool

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from ..order_ref import OrderRef as OrderRef  # pickles of 0.1.0 look for it here
 from .enums import OrderKind, OrderStatus, Side
 from .numbers import EXACT, Amount
 
@@ -17,11 +18,11 @@ class Balance(Struct, frozen=True, gc=False):
     total: Decimal
     received_ns: int | None = None
 
-    @staticmethod
-    def _of(
-        asset: str, free: Decimal, locked: Decimal, received_ns: int | None = None
-    ) -> "Balance":
-        return Balance(asset.upper(), free, locked, EXACT.add(free, locked), received_ns)
+
+def balance_of(
+    asset: str, free: Decimal, locked: Decimal, received_ns: int | None = None
+) -> Balance:
+    return Balance(asset.upper(), free, locked, EXACT.add(free, locked), received_ns)
 
 
 class _OrderTerms(Struct, frozen=True, kw_only=True):
@@ -43,20 +44,6 @@ class OrderRequest(_OrderTerms, frozen=True):
     symbol: str
     side: Side | str
     quantity: Amount | None = None
-
-
-class OrderRef(Struct, frozen=True, gc=False):
-    """Names an order; build one from the parts you know.
-
-    `client_id` exists on Hotcoin spot and `trade_no` on Hoo. `conditional` says whether a
-    perpetual order waits for a trigger; left at None, a cancel makes a read to find out.
-    """
-
-    symbol: str | None = None
-    id: str | None = None
-    client_id: str | None = None
-    trade_no: str | None = None
-    conditional: bool | None = None
 
 
 class Order(Struct, frozen=True, kw_only=True, gc=False):

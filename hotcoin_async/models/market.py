@@ -38,9 +38,6 @@ class Market(Struct, frozen=True, kw_only=True):
         """What `quantity` is worth at `price`, in the quote asset."""
         return EXACT.multiply(amount("quantity", quantity), positive("price", price))
 
-    def _price_of(self, quantity: Decimal, value: Decimal) -> Decimal:
-        return divide(value, quantity)
-
 
 class Contract(Market, frozen=True, kw_only=True):
     """A perpetual contract. Quantities count contracts, and `base` is the traded asset.
@@ -80,9 +77,12 @@ class Contract(Market, frozen=True, kw_only=True):
     def _contracts(self, total: Decimal, each: Decimal) -> Decimal:
         return round_to_step(EXACT.divide_int(total, each), self.quantity_step)
 
-    def _price_of(self, quantity: Decimal, value: Decimal) -> Decimal:
-        size = EXACT.multiply(quantity, self.contract_size)
-        return divide(size, value) if self.inverse else divide(value, size)
+
+def price_of(market: Market, quantity: Decimal, value: Decimal) -> Decimal:
+    if not isinstance(market, Contract):
+        return divide(value, quantity)
+    size = EXACT.multiply(quantity, market.contract_size)
+    return divide(size, value) if market.inverse else divide(value, size)
 
 
 def _needed(price: Amount | None) -> Decimal:

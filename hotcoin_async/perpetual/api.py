@@ -4,14 +4,14 @@ from typing import Any
 
 from msgspec import Raw, Struct
 
+from ..access.credentials import Credentials
+from ..access.query_signer import QuerySigner
+from ..access.refusals import Kind, Refusal, classify
 from ..codec import encoding
 from ..codec.decoding import NULL, MaybeInteger, Millis, decode, is_array
 from ..errors import RateLimitError, RejectedError
 from ..http.call import Call, Encoded, Reply
-from ..http.credentials import Credentials
 from ..http.limiter import Limit, Priority
-from ..http.refusals import Kind, Refusal, classify
-from ..http.signature_v2 import QuerySigner
 
 PREFIX = "/api/v1/perpetual"
 PAGE = 100

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 from msgspec import Raw, Struct
 
+from ..access.credentials import Credentials
 from ..codec import encoding
 from ..codec.books import Sides
 from ..codec.decoding import (
@@ -21,7 +22,6 @@ from ..codec.decoding import (
     from_percent,
 )
 from ..errors import InvalidRequestError, RejectedError
-from ..http.credentials import Credentials
 from ..models import (
     Balance,
     Book,

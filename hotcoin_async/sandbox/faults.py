@@ -109,17 +109,31 @@ class Faults:
                 setattr(self, name, getattr(healthy, name))
         self._mishaps.clear()
 
-    def _now_ms(self) -> int:
+
+class AppliedFaults(Faults):
+    """The side of the faults that the sandbox itself consults."""
+
+    __slots__ = ()
+
+    def __init__(self, seed: int) -> None:
+        super().__init__()
+        self._random.seed(seed)
+
+    @property
+    def peers(self) -> list[Peer]:
+        return self._peers
+
+    def now_ms(self) -> int:
         return time.time_ns() // 1_000_000 + round(self.clock_skew * 1000)
 
-    def _happens(self, share: float) -> bool:
+    def happens(self, share: float) -> bool:
         return share > 0 and self._random.random() < share
 
-    def _mishap_for(self, request: Request) -> Mishap | None:
+    def mishap_for(self, request: Request) -> Mishap | None:
         self._mishaps = [mishap for mishap in self._mishaps if mishap.times > 0]
         for mishap in self._mishaps:
             if request.path.endswith(mishap.path):
                 mishap.times -= 1
                 return mishap
         places = request.path.endswith(("/place", "/batchOrders", "/order", "/batch-order"))
-        return Mishap("", 1, True, "drop") if places and self._happens(self.lose_replies) else None
+        return Mishap("", 1, True, "drop") if places and self.happens(self.lose_replies) else None

@@ -20,7 +20,7 @@ from .engine.listings import listings
 from .engine.market import Market
 from .engine.orders import RefusedError, SandboxOrder
 from .engine.spot import SpotExchange
-from .faults import Faults
+from .faults import AppliedFaults, Faults
 from .fronts import hoo_wallet, perpetual_rest
 from .fronts.common import KEY, SECRET, Gate
 from .fronts.hoo_rest import HooRest, Signatures
@@ -72,8 +72,7 @@ class Sandbox:
         ssl: SSLContext | None = None,
         markets: Mapping[str, Amount] | None = None,
     ) -> None:
-        faults = self._faults = Faults()
-        faults._random.seed(seed)
+        faults = self._faults = AppliedFaults(seed)
         self._live, self._rate_limits = live, rate_limits
         self._host, self._port, self._ssl = host, port, ssl
         self._url: str | None = None

@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl
 
 from aiohttp import WSMsgType, web
 
-from .faults import Faults
+from .faults import AppliedFaults
 from .fronts.common import SocketFront
 from .wire import Peer, Request, Response
 
@@ -20,7 +20,7 @@ _BEAT_SECONDS = 5
 class Server:
     def __init__(
         self,
-        faults: Faults,
+        faults: AppliedFaults,
         rest: Mapping[str, Callable[[Request], Response]],  # by the start of the path
         sockets: Mapping[str, SocketFront],
         history: int,
@@ -65,7 +65,7 @@ class Server:
             del self._handlers[task]
 
     async def _serve_request(self, request: Request, transport: asyncio.Transport) -> web.Response:
-        mishap = self._faults._mishap_for(request)
+        mishap = self._faults.mishap_for(request)
         if self._faults.latency:
             await asyncio.sleep(self._faults.latency)
         ending = mishap and mishap.ending
@@ -88,7 +88,7 @@ class Server:
         socket = web.WebSocketResponse(autoping=False, compress=False, timeout=1)
         await socket.prepare(raw)
         peer = Peer(socket, transport, front.gzipped)
-        self._faults._peers.append(peer)
+        self._faults.peers.append(peer)
         front.on_connect(peer)
         helpers = [asyncio.create_task(peer.write()), asyncio.create_task(_beat(front, peer))]
         try:
@@ -99,7 +99,7 @@ class Server:
                     peer.heard_at = time.monotonic()
                     front.on_message(peer, _as_object(frame.data))
         finally:
-            self._faults._peers.remove(peer)
+            self._faults.peers.remove(peer)
             front.peers.remove(peer)
             for helper in helpers:
                 helper.cancel()

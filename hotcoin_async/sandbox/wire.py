@@ -53,7 +53,7 @@ class Peer:
         self._transport = transport
         self._gzipped = gzipped
         self._outbox: asyncio.Queue[bytes | str | int] = asyncio.Queue()
-        self._held: list[Any] = []
+        self.held: list[Any] = []
 
     def send(self, message: Any) -> None:
         data = to_json(message)
@@ -66,12 +66,12 @@ class Peer:
             self._outbox.put_nowait(frame)
 
     def hold(self, message: Any) -> None:
-        self._held.append(message)
+        self.held.append(message)
         asyncio.get_running_loop().call_later(_HOLD_SECONDS, self.release)
 
     def release(self) -> None:
-        while self._held:
-            self.send(self._held.pop())
+        while self.held:
+            self.send(self.held.pop())
 
     def close(self, code: int | None) -> None:
         self.closing = True

@@ -34,7 +34,7 @@ from ..models import (
     OrderRef,
     Side,
 )
-from . import account_data
+from . import account_data, order_data
 from .api import BATCH, refusal
 
 T = TypeVar("T")
@@ -64,7 +64,7 @@ class SpotAccount(Account):
         ),
         erases_unfilled=True,
         lookup_cuts_fees=True,
-        fee_asset=account_data.fee_asset,
+        fee_asset=order_data.fee_asset,
     )
 
     async def balances(self, version: int = 3) -> dict[str, Balance]:
@@ -91,7 +91,7 @@ class SpotAccount(Account):
         params["matchType"] = _MATCH_TYPES[ticket.kind]
         if ticket.kind is OrderKind.MARKET:
             params["marketUnit"] = "amount" if ticket.value is None else "funds"
-        path, read, ref = "/v1/order/place", account_data.order_id, ticket.ref()
+        path, read, ref = "/v1/order/place", order_data.order_id, ticket.ref()
         call = Call("POST", path, read, params, None, True, True, Priority.PLACE, ref, permit)
         return ticket.ref(await self._rest.send(call))
 
@@ -100,12 +100,12 @@ class SpotAccount(Account):
         return batch[0].kind is ticket.kind is OrderKind.LIMIT
 
     async def place_batch(self, tickets: Sequence[Ticket], permit: Permit) -> Sequence[Placed]:
-        read, body = partial(account_data.batch, len(tickets)), list(map(_order_fields, tickets))
+        read, body = partial(order_data.batch, len(tickets)), list(map(_order_fields, tickets))
         call = Call("POST", BATCH, read, None, body, True, True, Priority.PLACE, None, permit)
         items = await self._rest.send(call)
         return [self._batch_result(*pair) for pair in zip(tickets, items, strict=True)]
 
-    def _batch_result(self, ticket: Ticket, item: account_data.BatchItem) -> Placed:
+    def _batch_result(self, ticket: Ticket, item: order_data.BatchItem) -> Placed:
         failed = item.errcode not in (None, "0", "200")
         if item.id is not None and not failed:
             return ticket.ref(item.id)
@@ -140,7 +140,7 @@ class SpotAccount(Account):
             "/v1/order/batchCancelOpenOrders",
             {"symbol": ",".join(symbols), "side": side},
         )
-        return self._cancel_by(path, account_data.cancel_counts, params)
+        return self._cancel_by(path, order_data.cancel_counts, params)
 
     def _cancel_by(
         self,
@@ -176,7 +176,7 @@ class SpotAccount(Account):
         return checked_id("order id", ref.id or (await self._for_a_cancel().order(ref)).id)
 
     async def order(self, ref: OrderRef) -> Order:
-        read = partial(account_data.order, ref.symbol)
+        read = partial(order_data.order, ref.symbol)
         if ref.id is not None:
             order = await self._read("/v1/order/detailById", read, {"id": ref.id}, Priority.LOOKUP)
         else:
@@ -210,12 +210,12 @@ class SpotAccount(Account):
     async def order_fills(self, ref: OrderRef) -> list[Fill]:
         params = {"id": await self._id_of(ref)}
         return await self._read(
-            "/v1/order/counterpartiesById", account_data.order_fills, params, Priority.LOOKUP
+            "/v1/order/counterpartiesById", order_data.order_fills, params, Priority.LOOKUP
         )
 
     async def _order_page(self, symbol: str, finished: bool, number: int) -> Page[Order]:
         params = {"symbol": symbol, "type": 2 if finished else 1, "page": number, "count": _PAGE}
-        read = partial(account_data.orders, symbol, finished)
+        read = partial(order_data.orders, symbol, finished)
         rows = await self._read("/v1/order/entrust", read, params)
         return Page(rows, len(rows))
 
@@ -223,7 +223,7 @@ class SpotAccount(Account):
         return paged(partial(self._order_page, symbol, True), _PAGE, lambda order: order.id)
 
     async def fills(self, symbol: str, span: Span) -> AsyncIterator[Fill]:
-        read = partial(account_data.fills, symbol, self._markets.cached(symbol))
+        read = partial(order_data.fills, symbol, self._markets.cached(symbol))
         seen: set[str | None] = set()
         for first, last in _two_day_windows(span, self._rest.clock.now_ms()):
             params: dict[str, object] = {"symbol": symbol, "types": "0,1", "size": _PAGE}

@@ -5,6 +5,9 @@ from typing import Any
 
 from msgspec import Raw, Struct
 
+from ..access.credentials import Credentials
+from ..access.query_signer import QuerySigner
+from ..access.refusals import Kind, Refusal, classify
 from ..codec import encoding
 from ..codec.decoding import NULL, MaybeInteger, MaybeMillis, decoder
 from ..errors import (
@@ -14,10 +17,7 @@ from ..errors import (
     RateLimitError,
 )
 from ..http.call import Call, Encoded, Reply
-from ..http.credentials import Credentials
 from ..http.limiter import Limit
-from ..http.refusals import Kind, Refusal, classify
-from ..http.signature_v2 import QuerySigner
 
 BATCH = "/v1/order/batchOrders"
 

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 from msgspec import Raw, Struct
 
+from ..access.credentials import Credentials
 from ..codec import encoding
 from ..codec.books import Sides
 from ..codec.decoding import (
@@ -25,7 +26,6 @@ from ..codec.decoding import (
     from_percent,
 )
 from ..errors import InvalidRequestError
-from ..http.credentials import Credentials
 from ..models import (
     Balance,
     BestBidOffer,
@@ -40,11 +40,12 @@ from ..models import (
 )
 from ..models.market import oldest_first
 from ..models.numbers import average, bounded
-from ..signing import _sign_encoded
+from ..signing import keyed, sign_query
 from ..stream.dialect import Answer, Channel, Decode, interval_code
-from .account_data import STATUSES, Assets
+from .account_data import Assets
 from .api import refusal
 from .market_data import BOOKS, CandleRow, to_candles
+from .order_data import STATUSES
 
 _PERIODS = {p: p for p in ("1m", "5m", "15m", "30m", "1h", "2h", "4h", "6h", "12h")}
 _PERIODS |= {p: p for p in ("1d", "3d", "5d", "1w", "1mo")}
@@ -129,7 +130,7 @@ class SpotDialect:
     def login(self, now_ms: int) -> bytes:
         key, secret = self._keys.require()
         signed = f"accessKey={key}&timestamp={now_ms}"
-        signature = _sign_encoded(secret, "POST", _SIGN_HOST, "signin", signed)
+        signature = sign_query(keyed(secret), "POST", _SIGN_HOST, "signin", signed)
         fields = {"accessKey": key, "timestamp": str(now_ms), "signature": signature}
         return encoding.json({"signin": fields})
 

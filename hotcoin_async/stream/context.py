@@ -2,13 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
-from ..http.credentials import Credentials
-from ..http.sender import Sender
+from ..access.clock import Clock
+from ..access.credentials import Credentials
 from .dialect import Dialect
 from .settings import StreamSettings
 from .transports import Opener
+
+
+class Timekeeper(Protocol):
+    """What the sockets need of the client's REST side."""
+
+    clock: Clock
+    timeout: float
+
+    def deadline(self) -> float:
+        """When a call that starts now must end. Raises ClosedError."""
+
+    async def sync_clock(self, deadline: float, *, force: bool = False) -> bool: ...
 
 
 @dataclass(eq=False)
@@ -16,7 +28,7 @@ class Context:
     dialect: Dialect
     settings: StreamSettings
     keys: Credentials
-    rest: Sender  # for its clock and its timeout
+    rest: Timekeeper
     opener: Callable[[], Opener]
     connections: int = 0
     reconnects: int = 0

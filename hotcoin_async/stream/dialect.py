@@ -5,8 +5,8 @@ from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
 from msgspec import Struct
 
+from ..access.refusals import Refusal
 from ..errors import InvalidRequestError
-from ..http.refusals import Refusal
 from ..models import Topic
 
 T = TypeVar("T")

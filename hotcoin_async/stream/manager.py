@@ -14,8 +14,8 @@ from ..models import Book, Topic
 from .connection import Connection
 from .context import Context
 from .dialect import Channel
+from .outlet import Outlet
 from .routes import Interest, Route
-from .subscription import Subscription
 
 log = logging.getLogger("hotcoin_async")
 
@@ -38,51 +38,49 @@ class StreamManager:
     def __init__(self, context: Context, venue: Venue) -> None:
         self.context = context
         self._venue = venue
-        self._subscriptions: set[Subscription[Any]] = set()
+        self._interests: dict[Outlet, dict[Topic[Any], Interest]] = {}
         self._connections: list[Connection] = []
         self._homes: dict[str, Connection] = {}  # by channel key
         self._stopping: set[asyncio.Task[None]] = set()
         self._fetching = asyncio.Semaphore(_BOOKS_FETCHED_AT_ONCE)
         self._dropped_by_closed = 0
 
-    async def open(self, subscription: Subscription[Any], topics: Sequence[Topic[Any]]) -> None:
-        self._subscriptions.add(subscription)
-        try:
-            await self.add(subscription, topics)
-        except BaseException:
-            await subscription.close()
-            raise
-
-    async def add(self, subscription: Subscription[Any], topics: Sequence[Topic[Any]]) -> None:
+    async def add(self, outlet: Outlet, topics: Sequence[Topic[Any]]) -> None:
+        held = self._interests.setdefault(outlet, {})
         deadline = self.context.rest.deadline()
         plans = [await self._plan(topic) for topic in topics]
         self.context.rest.deadline()  # the client may have been closed meanwhile
-        if subscription._ended.is_set():
+        if outlet.ended.is_set():
             raise ClosedError("the subscription was closed")
         self._check_capacity(channel for _, _, channels in plans for channel in channels)
-        held = subscription._interests
-        added = [self._join(subscription, *plan) for plan in plans if plan[1] not in held]
+        added = [self._join(outlet, *plan) for plan in plans if plan[1] not in held]
         try:
             await self._until_running([held[spelled] for _, spelled, _ in plans], deadline)
         except BaseException:
-            self.release(added, ClosedError("subscribing was abandoned"))
+            self._release(added, ClosedError("subscribing was abandoned"))
             raise
 
-    async def remove(self, subscription: Subscription[Any], topics: Sequence[Topic[Any]]) -> None:
+    async def remove(self, outlet: Outlet, topics: Sequence[Topic[Any]]) -> None:
         spelled = {
             replace(topic, symbol=topic.symbol and self._venue.spell(topic.symbol))
             for topic in map(_checked, topics)
         }
-        chosen = [each for key, each in subscription._interests.items() if key in spelled]
-        self.release(chosen, ClosedError("the topic was removed"))
+        chosen = [each for key, each in self._interests.get(outlet, {}).items() if key in spelled]
+        self._release(chosen, ClosedError("the topic was removed"))
         await self._reap()
 
-    def release(self, interests: Iterable[Interest], error: HotcoinError) -> None:
+    def detach(self, outlet: Outlet, reason: HotcoinError) -> list[Topic[Any]]:
+        interests = list(self._interests.get(outlet, {}).values())
+        self._release(interests, reason)
+        return [interest.topic for interest in interests]
+
+    def _release(self, interests: Iterable[Interest], error: HotcoinError) -> None:
         """Detach topics at once. `error` goes to any call that is still adding one."""
         for interest in interests:
-            if interest.subscription._interests.get(interest.spelled) is not interest:
+            held = self._interests.get(interest.outlet, {})
+            if held.get(interest.spelled) is not interest:
                 continue
-            del interest.subscription._interests[interest.spelled]
+            del held[interest.spelled]
             self._stop(interest.first_book)
             if not interest.joined.done():
                 interest.joined.set_result(error)
@@ -92,21 +90,21 @@ class StreamManager:
                 if not route.interests:
                     self._drop(route)
 
-    async def forget(self, subscription: Subscription[Any]) -> None:
-        self._discard(subscription)
+    async def forget(self, outlet: Outlet) -> None:
+        self._discard(outlet)
         await self._reap()
 
     async def close(self) -> None:
-        for subscription in list(self._subscriptions):
-            subscription._end(None)
-            self._discard(subscription)
+        for outlet in list(self._interests):
+            outlet.end(None)
+            self._discard(outlet)
         await self._reap()
 
     def queue_depth(self) -> int:
-        return sum(subscription._depth() for subscription in self._subscriptions)
+        return sum(outlet.unread() for outlet in self._interests)
 
     def dropped(self) -> int:
-        return self._dropped_by_closed + sum(s._buffer.dropped for s in self._subscriptions)
+        return self._dropped_by_closed + sum(each.buffer.dropped for each in self._interests)
 
     async def _plan(self, topic: Topic[Any]) -> tuple[Topic[Any], Topic[Any], list[Channel]]:
         dialect, spelled = self.context.dialect, _checked(topic)
@@ -136,15 +134,15 @@ class StreamManager:
 
     def _join(
         self,
-        subscription: Subscription[Any],
+        outlet: Outlet,
         topic: Topic[Any],
         spelled: Topic[Any],
         channels: list[Channel],
     ) -> Interest:
         joined = asyncio.get_running_loop().create_future()
-        interest = Interest(subscription, topic, spelled, joined, self._on_running)
-        subscription._interests[spelled] = interest
-        subscription._buffer.expect(topic, spelled.symbol)
+        interest = Interest(outlet, topic, spelled, joined, self._on_running)
+        self._interests[outlet][spelled] = interest
+        outlet.buffer.expect(topic, spelled.symbol)
         interest.routes = [self._route(channel) for channel in channels]
         interest.down = set(interest.routes)
         for route in interest.routes:
@@ -205,15 +203,15 @@ class StreamManager:
                 continue
             if book is not None and route.pushes == pushes:
                 book = msgspec.structs.replace(book, received_ns=time.time_ns())
-                interest.subscription._deliver([book])
+                interest.outlet.deliver([book])
             return
 
-    def _discard(self, subscription: Subscription[Any]) -> None:
-        if subscription in self._subscriptions:
-            self._subscriptions.remove(subscription)
-            self._dropped_by_closed += subscription._buffer.dropped
-            if subscription._feeder is not None:
-                self._stop(subscription._feeder.task)
+    def _discard(self, outlet: Outlet) -> None:
+        if outlet in self._interests:
+            del self._interests[outlet]
+            self._dropped_by_closed += outlet.buffer.dropped
+            if outlet.feeder is not None:
+                self._stop(outlet.feeder.task)
 
     def _stop(self, task: asyncio.Task[None] | None) -> None:
         # Task.cancelling() cannot stand in for this set: a timeout inside a task also raises it.

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import HotcoinError
 from ..models import Gap, Resumed, Topic
 from .dialect import Channel
-from .subscription import Subscription
+from .outlet import Outlet
 
 Sink = Callable[[Sequence[Any]], None]
 
@@ -17,7 +17,7 @@ Sink = Callable[[Sequence[Any]], None]
 class Interest:
     """One topic of one subscription. It may need many routes, on several sockets."""
 
-    subscription: Subscription[Any]
+    outlet: Outlet
     topic: Topic[Any]  # as the caller wrote it
     spelled: Topic[Any]  # with the venue's symbol
     joined: "asyncio.Future[HotcoinError | None]"  # done once it first runs, or cannot
@@ -34,7 +34,7 @@ class Interest:
             return
         if self.owes_resumed:
             self.owes_resumed = False
-            self.subscription._deliver([Resumed(self.topic)])
+            self.outlet.deliver([Resumed(self.topic)])
         if not self.joined.done():
             self.joined.set_result(None)
         self.on_running(self)
@@ -44,7 +44,7 @@ class Interest:
         if not self.joined.done():
             self.joined.set_result(error)
         elif self.joined.result() is None:
-            self.subscription._end(error)
+            self.outlet.end(error)
 
 
 class Route:
@@ -62,14 +62,14 @@ class Route:
 
     def rewire(self) -> None:
         """One sink for each subscription, so that overlapping topics give an event once."""
-        wanted: dict[Subscription[Any], set[str | None]] = {}
+        wanted: dict[Outlet, set[str | None]] = {}
         for interest in self.interests:
-            wanted.setdefault(interest.subscription, set()).add(interest.spelled.symbol)
+            wanted.setdefault(interest.outlet, set()).add(interest.spelled.symbol)
         self.sinks = tuple(
-            _only(symbols, subscription._deliver)
+            _only(symbols, outlet.deliver)
             if self.channel.all_markets and None not in symbols
-            else subscription._deliver
-            for subscription, symbols in wanted.items()
+            else outlet.deliver
+            for outlet, symbols in wanted.items()
         )
 
     def up(self) -> None:
@@ -99,12 +99,12 @@ def report_disconnect(routes: Sequence[Route]) -> None:
         interest.owes_resumed = True
         if interest.first_book is not None:
             interest.first_book.cancel()
-        interest.subscription._deliver([Gap(interest.topic, "disconnect")])
+        interest.outlet.deliver([Gap(interest.topic, "disconnect")])
 
 
 def report_undecodable(routes: Iterable[Route], lost: int | None) -> None:
     for interest in interests_of(routes):
-        interest.subscription._deliver([Gap(interest.topic, "decode", lost)])
+        interest.outlet.deliver([Gap(interest.topic, "decode", lost)])
 
 
 def fail(routes: Iterable[Route], error: HotcoinError) -> None:

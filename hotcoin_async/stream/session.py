@@ -6,9 +6,9 @@ import logging
 from collections import deque
 from enum import Enum, auto
 
+from ..access.refusals import Refusal
 from ..codec.gzip import TooLargeError
 from ..errors import AuthenticationError, DecodeError, RateLimitError, RejectedError
-from ..http.refusals import Refusal
 from . import routes
 from .buffer import ACCOUNT_EVENTS
 from .context import Context

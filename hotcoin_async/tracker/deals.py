@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import reduce
 
 from ..models import Fill, OrderRef, OrderStatus, OrderUpdate
+from ..models.market import price_of
 from ..models.numbers import EXACT, ZERO
 from .entry import Entry
 from .ledger import Ledger
@@ -65,7 +66,7 @@ class Deals:
             quantity=order.quantity,
             filled=filled,
             filled_value=value,
-            average_price=last.price if one_price else market._price_of(filled, value),
+            average_price=last.price if one_price else price_of(market, filled, value),
             fee=reduce(EXACT.add, fees, ZERO) if len(fees) == len(rows) else None,
             last_price=last.price,
             last_quantity=last.quantity,

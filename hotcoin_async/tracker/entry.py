@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from ..client.orders import Abilities
 from ..models import Fill, Market, Order, OrderKind, OrderStatus, OrderUpdate
+from ..models.market import price_of
 from ..models.numbers import EXACT, ZERO
 
 Report = Order | OrderUpdate
@@ -167,7 +168,7 @@ class Entry:
             price = report.average_price if steady else None
         if price is None:
             price = (
-                market._price_of(quantity, value) if value > 0 else market._price_of(filled, total)
+                price_of(market, quantity, value) if value > 0 else price_of(market, filled, total)
             )
         fee, rise = report.fee, None
         if fee is not None:

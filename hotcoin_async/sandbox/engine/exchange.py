@@ -9,11 +9,11 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple, Protocol
 
-from ..faults import Faults
+from ..faults import AppliedFaults
 from .market import Market, Print
-from .orders import ZERO, Execution, RefusedError, SandboxOrder
+from .orders import ZERO, BookedOrder, Execution, RefusedError
 
-Matches = list[tuple[SandboxOrder, Decimal, Decimal]]
+Matches = list[tuple[BookedOrder, Decimal, Decimal]]
 
 _MAKER_LEVELS = 20
 
@@ -31,7 +31,7 @@ class Funds(NamedTuple):
 
 
 class Listener(Protocol):
-    def on_order(self, order: SandboxOrder, execution: Execution | None) -> None: ...
+    def on_order(self, order: BookedOrder, execution: Execution | None) -> None: ...
 
     def on_trade(self, market: Market, trade: Print) -> None: ...
 
@@ -44,13 +44,18 @@ class Exchange(ABC):
     """One account trades against a market maker, and against whoever a test sends in."""
 
     def __init__(
-        self, markets: Iterable[Market], faults: Faults, seed: int, history: int, first_id: int
+        self,
+        markets: Iterable[Market],
+        faults: AppliedFaults,
+        seed: int,
+        history: int,
+        first_id: int,
     ) -> None:
         self.markets = {market.symbol: market for market in markets}
         self.listeners: list[Listener] = []
-        self.orders: dict[int, SandboxOrder] = {}
-        self.open: dict[int, SandboxOrder] = {}
-        self.finished: deque[SandboxOrder] = deque()
+        self.orders: dict[int, BookedOrder] = {}
+        self.open: dict[int, BookedOrder] = {}
+        self.finished: deque[BookedOrder] = deque()
         self.executions: deque[Execution] = deque(maxlen=history)
         self.shown_funds: dict[str, Funds] = {}  # they may trail the true ones
         self._faults = faults
@@ -60,9 +65,9 @@ class Exchange(ABC):
         self._execution_ids = itertools.count(7_700_001)
         self._reports = itertools.count(1)
         self._shown_report = 0
-        self._maker_orders: dict[str, list[SandboxOrder]] = {symbol: [] for symbol in self.markets}
+        self._maker_orders: dict[str, list[BookedOrder]] = {symbol: [] for symbol in self.markets}
         for market in self.markets.values():
-            market.opened_ms = faults._now_ms()
+            market.opened_ms = faults.now_ms()
 
     def open_for_business(self) -> None:
         for market in self.markets.values():
@@ -72,16 +77,16 @@ class Exchange(ABC):
                     self.outsider(market, side, market.lot * 10, None, "market")
         self.report_funds()
 
-    def place(self, order: SandboxOrder) -> None:
+    def place(self, order: BookedOrder) -> None:
         """Take an order of the account's. Raises RefusedError."""
         market = self.markets[order.symbol]
         self._check(market, order)
-        order.id, order.created_ms = str(next(self._order_ids)), self._faults._now_ms()
-        if not self._faults._happens(self._faults.phantom_orders):
+        order.id, order.created_ms = str(next(self._order_ids)), self._faults.now_ms()
+        if not self._faults.happens(self._faults.phantom_orders):
             self._admit(market, order)
             self._after_change(market)
 
-    def cancel(self, order: SandboxOrder) -> None:
+    def cancel(self, order: BookedOrder) -> None:
         market = self.markets[order.symbol]
         if order.status == "open":
             market.resting[order.side].remove(order)
@@ -89,11 +94,11 @@ class Exchange(ABC):
         self._changed(order)
         self._after_change(market)
 
-    def open_on(self, market: Market) -> list[SandboxOrder]:
+    def open_on(self, market: Market) -> list[BookedOrder]:
         """Newest first, as is `finished_on`."""
         return [order for order in reversed(self.open.values()) if order.symbol == market.symbol]
 
-    def finished_on(self, market: Market) -> list[SandboxOrder]:
+    def finished_on(self, market: Market) -> list[BookedOrder]:
         return [order for order in reversed(self.finished) if order.symbol == market.symbol]
 
     def executions_on(self, market: Market) -> list[Execution]:
@@ -102,7 +107,7 @@ class Exchange(ABC):
     def outsider(
         self, market: Market, side: str, quantity: Decimal, price: Decimal | None, kind: str
     ) -> None:
-        order = SandboxOrder(market.symbol, side, kind, quantity, price, _yours=False)
+        order = BookedOrder(market.symbol, side, kind, quantity, price, yours=False)
         self._check(market, order)
         self._match(market, order, market.matches(order))
         self._after_change(market)
@@ -123,7 +128,7 @@ class Exchange(ABC):
             level = market.mark + sign * step * gap
             size = (self._random.randint(10_000, 50_000) / dollars_each).quantize(market.lot)
             if level > 0 and size:
-                quotes.append(SandboxOrder(market.symbol, side, "limit", size, level, _yours=False))
+                quotes.append(BookedOrder(market.symbol, side, "limit", size, level, yours=False))
                 self._match(market, quotes[-1], market.matches(quotes[-1]))
         self._after_change(market)
 
@@ -152,7 +157,7 @@ class Exchange(ABC):
         for listener in self.listeners if changed else ():
             listener.on_funds(changed)
 
-    def _check(self, market: Market, order: SandboxOrder) -> None:
+    def _check(self, market: Market, order: BookedOrder) -> None:
         for price in (order.price, order.trigger_price):
             if price is not None and (price <= 0 or price % market.tick):
                 raise RefusedError("price")
@@ -161,23 +166,23 @@ class Exchange(ABC):
         if (order.funds or order.quantity) <= 0 or order.quantity % market.lot:
             raise RefusedError("quantity")
         value = order.funds or market.value(order.quantity, order.price or market.mark)
-        if order._yours and value < market.min_value:
+        if order.yours and value < market.min_value:
             raise RefusedError("minimum", f"{market.min_value:f}")
 
-    def _admit(self, market: Market, order: SandboxOrder) -> None:
+    def _admit(self, market: Market, order: BookedOrder) -> None:
         matches = market.matches(order)
         if order.funds is not None:
             order.quantity = sum((quantity for _, _, quantity in matches), ZERO)
         self._reserve(market, order, matches)
-        self.orders[order._serial] = self.open[order._serial] = order
+        self.orders[order.serial] = self.open[order.serial] = order
         self._changed(order)
         self._match(market, order, matches)
 
-    def _match(self, market: Market, order: SandboxOrder, matches: Matches) -> None:
+    def _match(self, market: Market, order: BookedOrder, matches: Matches) -> None:
         short = sum(quantity for _, _, quantity in matches) < order.quantity
         killed = (order.kind == "post_only" and matches) or (order.kind == "fok" and short)
         for other, price, quantity in () if killed else matches:
-            trade = Print(order.side, price.quantize(market.tick), quantity, self._faults._now_ms())
+            trade = Print(order.side, price.quantize(market.tick), quantity, self._faults.now_ms())
             market.record(trade)
             if quantity == other.remaining:
                 market.resting[other.side].remove(other)
@@ -191,13 +196,13 @@ class Exchange(ABC):
             order.status = "cancelled"
             self._changed(order)
 
-    def _execute(self, market: Market, order: SandboxOrder, trade: Print, *, maker: bool) -> None:
+    def _execute(self, market: Market, order: BookedOrder, trade: Print, *, maker: bool) -> None:
         value = market.value(trade.quantity, trade.price)
         order.filled += trade.quantity
         order.filled_value += value
         if not order.remaining:
             order.status = "filled"
-        if order._yours:
+        if order.yours:
             terms = trade.price, trade.quantity, value, maker, trade.time_ms
             execution = Execution(str(next(self._execution_ids)), order, *terms)
             self._settle(market, execution)
@@ -206,15 +211,15 @@ class Exchange(ABC):
             self.executions.append(execution)
             self._changed(order, execution)
 
-    def _changed(self, order: SandboxOrder, execution: Execution | None = None) -> None:
-        if not order._yours:
+    def _changed(self, order: BookedOrder, execution: Execution | None = None) -> None:
+        if not order.yours:
             return
         if order.status not in ("open", "untriggered"):
             self._release(self.markets[order.symbol], order)
-            del self.open[order._serial]
+            del self.open[order.serial]
             self.finished.append(order)
             if len(self.finished) > self._history:
-                del self.orders[self.finished.popleft()._serial]
+                del self.orders[self.finished.popleft().serial]
         for listener in self.listeners:
             listener.on_order(order, execution)
 
@@ -227,10 +232,10 @@ class Exchange(ABC):
     def funds(self) -> dict[str, Funds]: ...
 
     @abstractmethod
-    def _reserve(self, market: Market, order: SandboxOrder, matches: Matches) -> None: ...
+    def _reserve(self, market: Market, order: BookedOrder, matches: Matches) -> None: ...
 
     @abstractmethod
     def _settle(self, market: Market, execution: Execution) -> None: ...
 
     @abstractmethod
-    def _release(self, market: Market, order: SandboxOrder) -> None: ...
+    def _release(self, market: Market, order: BookedOrder) -> None: ...

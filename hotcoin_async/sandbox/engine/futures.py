@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from ..faults import Faults
+from ..faults import AppliedFaults
 from .exchange import Exchange, Funds, Matches
 from .listings import Listing, contracts
 from .market import MONEY, Market
-from .orders import ZERO, Execution, RefusedError, SandboxOrder
+from .orders import ZERO, BookedOrder, Execution, RefusedError
 
 MAKER_FEE, TAKER_FEE = Decimal("0.0002"), Decimal("0.0006")
 MAX_LEVERAGE = 125
@@ -46,7 +46,9 @@ def average_price(market: Market, quantity: Decimal, value: Decimal) -> Decimal:
 
 
 class FuturesExchange(Exchange):
-    def __init__(self, faults: Faults, seed: int, history: int, added: list[Listing]) -> None:
+    def __init__(
+        self, faults: AppliedFaults, seed: int, history: int, added: list[Listing]
+    ) -> None:
         bitcoin = Market("btcusdt", "BTC", "USDT", 1, 0, Decimal(60_000))
         bitcoin.contract_size = Decimal("0.001")
         markets = [
@@ -103,13 +105,13 @@ class FuturesExchange(Exchange):
         (self.isolated.add if isolated else self.isolated.discard)(position.market.symbol)
         self.report_funds()
 
-    def _admit(self, market: Market, order: SandboxOrder) -> None:
-        if order.trigger_price is None or order._parent:
+    def _admit(self, market: Market, order: BookedOrder) -> None:
+        if order.trigger_price is None or order.parent:
             super()._admit(market, order)
             return
         order.status = "untriggered"
-        order._fires_above = order.trigger_price > _watched(market, order)
-        self.orders[order._serial] = self.open[order._serial] = order
+        order.fires_above = order.trigger_price > _watched(market, order)
+        self.orders[order.serial] = self.open[order.serial] = order
         self._changed(order)
 
     def _after_change(self, market: Market) -> None:
@@ -117,20 +119,20 @@ class FuturesExchange(Exchange):
             self._fire(market, due[-1])
         super()._after_change(market)
 
-    def _fire(self, market: Market, parent: SandboxOrder) -> None:
-        order = replace(parent, status="open", executions=[], _parent=parent._serial)
-        order.id, order.created_ms = str(next(self._order_ids)), self._faults._now_ms()
+    def _fire(self, market: Market, parent: BookedOrder) -> None:
+        order = replace(parent, status="open", executions=[], parent=parent.serial)
+        order.id, order.created_ms = str(next(self._order_ids)), self._faults.now_ms()
         parent.status = "triggered"
         self._changed(parent)
         try:
             self._admit(market, order)
         except RefusedError:
             order.status = "cancelled"
-            self.orders[order._serial] = self.open[order._serial] = order
+            self.orders[order.serial] = self.open[order.serial] = order
             self._changed(order)
 
-    def _reserve(self, market: Market, order: SandboxOrder, matches: Matches) -> None:
-        position = self.positions[market.symbol, order._position_side]
+    def _reserve(self, market: Market, order: BookedOrder, matches: Matches) -> None:
+        position = self.positions[market.symbol, order.position_side]
         if order.close:
             if order.quantity > position.quantity - position.closing:
                 raise RefusedError("position")
@@ -144,8 +146,8 @@ class FuturesExchange(Exchange):
 
     def _settle(self, market: Market, execution: Execution) -> None:
         order, quantity = execution.order, execution.quantity
-        position = self.positions[market.symbol, order._position_side]
-        unheld = order._held * quantity / (order.remaining + quantity)
+        position = self.positions[market.symbol, order.position_side]
+        unheld = order.held * quantity / (order.remaining + quantity)
         self._hold(market, order, -(quantity if order.close else unheld.quantize(MONEY)))
         if order.close:
             cost = (position.cost * quantity / position.quantity).quantize(MONEY)
@@ -162,24 +164,24 @@ class FuturesExchange(Exchange):
         self.wallet[market.margin_asset] += execution.profit - execution.fee
         self.on_position(position)
 
-    def _release(self, market: Market, order: SandboxOrder) -> None:
-        self._hold(market, order, -order._held)
+    def _release(self, market: Market, order: BookedOrder) -> None:
+        self._hold(market, order, -order.held)
 
-    def _hold(self, market: Market, order: SandboxOrder, amount: Decimal) -> None:
+    def _hold(self, market: Market, order: BookedOrder, amount: Decimal) -> None:
         """A closing order holds contracts of its position, and an opening one holds margin."""
-        order._held += amount
+        order.held += amount
         if order.close:
-            self.positions[market.symbol, order._position_side].closing += amount
+            self.positions[market.symbol, order.position_side].closing += amount
         else:
             self._in_orders[market.margin_asset] += amount
 
 
-def _watched(market: Market, order: SandboxOrder) -> Decimal:
+def _watched(market: Market, order: BookedOrder) -> Decimal:
     return market.last if order.trigger_by == "last" else market.mark
 
 
-def _is_due(market: Market, order: SandboxOrder) -> bool:
+def _is_due(market: Market, order: BookedOrder) -> bool:
     if order.status != "untriggered" or order.trigger_price is None:
         return False
     price = _watched(market, order)
-    return price >= order.trigger_price if order._fires_above else price <= order.trigger_price
+    return price >= order.trigger_price if order.fires_above else price <= order.trigger_price

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from decimal import ROUND_DOWN, Decimal
 from typing import NamedTuple
 
-from .orders import ZERO, SandboxOrder
+from .orders import ZERO, BookedOrder
 
 DAY_MS = 86_400_000
 MONEY = Decimal("1E-8")
@@ -44,7 +44,7 @@ class Market:
     inverse: bool = False
     demo: bool = False
     opened_ms: int = 0
-    resting: dict[str, list[SandboxOrder]] = field(default_factory=lambda: {"buy": [], "sell": []})
+    resting: dict[str, list[BookedOrder]] = field(default_factory=lambda: {"buy": [], "sell": []})
     prints: deque[Print] = field(default_factory=lambda: deque(maxlen=100))
 
     def __post_init__(self) -> None:
@@ -61,11 +61,11 @@ class Market:
         size = quantity * self.contract_size
         return (size / price).quantize(MONEY) if self.inverse else size * price
 
-    def rest(self, order: SandboxOrder) -> None:
+    def rest(self, order: BookedOrder) -> None:
         sign = -1 if order.side == "buy" else 1
         insort(self.resting[order.side], order, key=lambda each: sign * (each.price or ZERO))
 
-    def matches(self, order: SandboxOrder) -> list[tuple[SandboxOrder, Decimal, Decimal]]:
+    def matches(self, order: BookedOrder) -> list[tuple[BookedOrder, Decimal, Decimal]]:
         """The resting orders that this one would trade with, at what price and for how much."""
         found = []
         buying, wanted, funds = order.side == "buy", order.remaining, order.funds

@@ -15,7 +15,7 @@ class RefusedError(Exception):
         self.cause = cause
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False)
 class SandboxOrder:
     """An order as the sandbox knows it, whatever the client was told. A positive fee was paid.
 
@@ -40,22 +40,28 @@ class SandboxOrder:
     fee: Decimal = ZERO
     created_ms: int = 0
     executions: list["Execution"] = field(default_factory=list, repr=False)
-    _yours: bool = field(default=True, repr=False)
-    _held: Decimal = field(default=ZERO, repr=False)
-    _parent: int = field(default=0, repr=False)
-    _fires_above: bool = field(default=False, repr=False)
 
     @property
     def remaining(self) -> Decimal:
         """The quantity that has not been filled."""
         return self.quantity - self.filled
 
+
+@dataclass(eq=False)
+class BookedOrder(SandboxOrder):
+    """With what only the engine needs."""
+
+    yours: bool = field(default=True, repr=False)
+    held: Decimal = field(default=ZERO, repr=False)
+    parent: int = field(default=0, repr=False)
+    fires_above: bool = field(default=False, repr=False)
+
     @property
-    def _serial(self) -> int:
+    def serial(self) -> int:
         return int(self.id)
 
     @property
-    def _position_side(self) -> str:
+    def position_side(self) -> str:
         return "long" if (self.side == "buy") != self.close else "short"
 
 
@@ -64,7 +70,7 @@ class Execution:
     """One side of a match. `value` is in the quote or margin asset."""
 
     id: str
-    order: SandboxOrder = field(repr=False)
+    order: BookedOrder = field(repr=False)
     price: Decimal
     quantity: Decimal
     value: Decimal
@@ -74,5 +80,5 @@ class Execution:
     profit: Decimal = ZERO
 
     @property
-    def _serial(self) -> int:
+    def serial(self) -> int:
         return int(self.id)

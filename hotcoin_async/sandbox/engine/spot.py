@@ -3,17 +3,19 @@
 from collections import defaultdict
 from decimal import Decimal
 
-from ..faults import Faults
+from ..faults import AppliedFaults
 from .exchange import Exchange, Funds, Matches
 from .listings import Listing
 from .market import Market
-from .orders import ZERO, Execution, RefusedError, SandboxOrder
+from .orders import ZERO, BookedOrder, Execution, RefusedError
 
 FEE = Decimal("0.002")
 
 
 class SpotExchange(Exchange):
-    def __init__(self, faults: Faults, seed: int, history: int, added: list[Listing]) -> None:
+    def __init__(
+        self, faults: AppliedFaults, seed: int, history: int, added: list[Listing]
+    ) -> None:
         markets = [
             Market("btc_usdt", "BTC", "USDT", 2, 5, Decimal(60_000), Decimal(1)),
             Market("eth_usdt", "ETH", "USDT", 2, 4, Decimal(2_500), Decimal(15)),
@@ -32,7 +34,7 @@ class SpotExchange(Exchange):
     def funds(self) -> dict[str, Funds]:
         return {asset: Funds(free, self._locked[asset]) for asset, free in self.free.items()}
 
-    def _reserve(self, market: Market, order: SandboxOrder, matches: Matches) -> None:
+    def _reserve(self, market: Market, order: BookedOrder, matches: Matches) -> None:
         if order.side == "sell":
             needed = order.quantity
         elif order.price is not None:
@@ -56,14 +58,14 @@ class SpotExchange(Exchange):
         self.free[_paid_in(market, order)] -= paid
         self.free[asset] += received - execution.fee
 
-    def _release(self, market: Market, order: SandboxOrder) -> None:
-        self._hold(market, order, -order._held)
+    def _release(self, market: Market, order: BookedOrder) -> None:
+        self._hold(market, order, -order.held)
 
-    def _hold(self, market: Market, order: SandboxOrder, amount: Decimal) -> None:
-        order._held += amount
+    def _hold(self, market: Market, order: BookedOrder, amount: Decimal) -> None:
+        order.held += amount
         self.free[_paid_in(market, order)] -= amount
         self._locked[_paid_in(market, order)] += amount
 
 
-def _paid_in(market: Market, order: SandboxOrder) -> str:
+def _paid_in(market: Market, order: BookedOrder) -> str:
     return market.quote if order.side == "buy" else market.base

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, TypeVar
 from urllib.parse import quote
 
 from ..engine.orders import RefusedError
-from ..faults import Faults
+from ..faults import AppliedFaults
 from ..wire import Peer, Request
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ _V2_FIELDS = ("AccessKeyId", "SignatureMethod", "SignatureVersion", "Timestamp",
 class Gate:
     """The checks that come before any endpoint."""
 
-    faults: Faults
+    faults: AppliedFaults
     rate_limits: bool
     perpetual_sign_host: str
     _arrivals: dict[str, deque[float]] = field(default_factory=lambda: defaultdict(deque))
@@ -44,7 +44,7 @@ class Gate:
         arrivals.append(request.time)
 
     def check(self, time_ms: int, tolerance_ms: int, key: object, given: object, due: str) -> None:
-        if abs(time_ms - self.faults._now_ms()) > tolerance_ms:
+        if abs(time_ms - self.faults.now_ms()) > tolerance_ms:
             raise RefusedError("clock")
         if key != KEY:
             raise RefusedError("key")
@@ -158,12 +158,12 @@ class SocketFront(ABC):
         listeners = [peer for peer in self.peers if topic in peer.topics]
         message = build(*args) if listeners else None
         for peer in listeners:
-            if faults._happens(faults.lose_pushes):
+            if faults.happens(faults.lose_pushes):
                 continue
-            if faults._happens(faults.reorder_pushes):
+            if faults.happens(faults.reorder_pushes):
                 peer.hold(message)
                 continue
-            for _ in range(1 + faults._happens(faults.repeat_pushes)):
+            for _ in range(1 + faults.happens(faults.repeat_pushes)):
                 peer.send(message)
             peer.release()
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..engine.futures import average_price
 from ..engine.market import Market
-from ..engine.orders import Execution, RefusedError, SandboxOrder
+from ..engine.orders import BookedOrder, Execution, RefusedError
 from ..engine.spot import FEE, SpotExchange
 from ..wire import Request, Response, to_json
 from .common import DAY, HOUR, MINUTE, Gate, integer, mac, need, number, page_of, pick, plain
@@ -76,7 +76,7 @@ def quote_row(market: Market, now_ms: int) -> dict[str, object]:
     }
 
 
-def order_row(market: Market, order: SandboxOrder) -> dict[str, object]:
+def order_row(market: Market, order: BookedOrder) -> dict[str, object]:
     if order.status == "cancelled":
         status = 5 if order.filled else 6
     else:
@@ -100,11 +100,11 @@ class HooRest:
         self._gate = gate
         self._signatures = signatures
         self._exchange = exchange
-        self._now_ms = gate.faults._now_ms
+        self.now_ms = gate.faults.now_ms
         self._markets = {name_of(m): m for m in exchange.markets.values() if m.active}
         # Each with its limit: calls in so many seconds.
         self._routes: dict[str, tuple[Callable[[Params], Any], tuple[int, int] | None]] = {
-            "GET /timestamp": (lambda params: str(self._now_ms() // 1000), None),
+            "GET /timestamp": (lambda params: str(self.now_ms() // 1000), None),
             "GET /tickers/market": (self._tickers, (6, 1)),
             "GET /depth/market": (self._depth, (5, 1)),
             "GET /trade/market": (self._trades, (10, 1)),
@@ -146,7 +146,7 @@ class HooRest:
         return self._markets[params["symbol"]]
 
     def _tickers(self, params: Params) -> object:
-        rows, now = [], self._now_ms()
+        rows, now = [], self.now_ms()
         for market in [self._market(params)] if "symbol" in params else self._markets.values():
             day = market.day(now)
             rows.append(
@@ -175,7 +175,7 @@ class HooRest:
         names = "open", "high", "low", "close", "volume", "amount"
         return [
             {"time": bar.start_ms // 1000, **dict(zip(names, map(plain, bar[1:]), strict=True))}
-            for bar in self._market(params).bars(pick(params, "type", PERIODS), self._now_ms(), 200)
+            for bar in self._market(params).bars(pick(params, "type", PERIODS), self.now_ms(), 200)
         ]
 
     def _balances(self, params: Params) -> object:
@@ -193,12 +193,12 @@ class HooRest:
         kinds = {"LIMIT": "limit", "MARKET": "market"}
         kind = pick({"order_type": "LIMIT", **params}, "order_type", kinds)
         price = number(params, "price") if kind == "limit" else None
-        order = SandboxOrder(market.symbol, side, kind, number(params, "quantity"), price)
+        order = BookedOrder(market.symbol, side, kind, number(params, "quantity"), price)
         self._exchange.place(order)
         row = order_row(market, order)
         return {"order_id": row["order_id"], "trade_no": row["trade_no"]}
 
-    def _named(self, params: Params) -> SandboxOrder:
+    def _named(self, params: Params) -> BookedOrder:
         order = self._exchange.orders.get(integer(params, "order_id"))
         if order is None or order.symbol != self._market(params).symbol:
             raise RefusedError("order")
@@ -218,7 +218,7 @@ class HooRest:
             if not ids or order.id in ids.split(","):  # no ids means every order
                 self._exchange.cancel(order)
 
-    def _row(self, order: SandboxOrder) -> dict[str, object]:
+    def _row(self, order: BookedOrder) -> dict[str, object]:
         row = order_row(self._exchange.markets[order.symbol], order)
         return row | {"match_amt": plain(order.filled_value), "create_at": order.created_ms}
 
@@ -253,7 +253,7 @@ def _page(rows: list[Any], params: Params, default_size: int) -> Any:
 
 def _fill(execution: Execution) -> dict[str, object]:
     return {
-        "trade_id": execution._serial,
+        "trade_id": execution.serial,
         "price": plain(execution.price),
         "quantity": plain(execution.quantity),
         "amount": plain(execution.value),

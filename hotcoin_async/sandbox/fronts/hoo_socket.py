@@ -5,7 +5,7 @@ from typing import Any
 
 from ..engine.exchange import Funds
 from ..engine.market import Market, Print
-from ..engine.orders import ZERO, Execution, SandboxOrder
+from ..engine.orders import ZERO, BookedOrder, Execution
 from ..engine.spot import SpotExchange
 from ..wire import Peer
 from .common import Gate, SocketFront, plain
@@ -42,7 +42,7 @@ class HooSocket(SocketFront):
             if topic == f"depth:0:{name_of(market)}" and peer.signed_in:
                 peer.send(self._frame(str(topic), _book(market)))
 
-    def on_order(self, order: SandboxOrder, execution: Execution | None) -> None:
+    def on_order(self, order: BookedOrder, execution: Execution | None) -> None:
         market = self._markets[order.symbol]
         self._publish(f"orders:{name_of(market)}", _order, market, order)
 
@@ -60,7 +60,7 @@ class HooSocket(SocketFront):
         self._publish(f"depth:0:{name_of(market)}", _book, market)
 
     def _frame(self, topic: str, fields: dict[str, object]) -> object:
-        return {"topic": topic, "timestamp": self._faults._now_ms(), **fields}
+        return {"topic": topic, "timestamp": self._faults.now_ms(), **fields}
 
     def _publish(self, topic: str, fields: Callable[..., dict[str, object]], *args: object) -> None:
         self._push(topic, lambda: self._frame(topic, fields(*args)))
@@ -70,7 +70,7 @@ def _book(market: Market) -> dict[str, object]:
     return {"symbol": name_of(market), **sides(market)}
 
 
-def _order(market: Market, order: SandboxOrder) -> dict[str, object]:
+def _order(market: Market, order: BookedOrder) -> dict[str, object]:
     left = ZERO if order.status == "cancelled" else order.remaining
     row = order_row(market, order) | {"left": plain(left), "timestamp": order.created_ms}
     if row["status"] == 2:

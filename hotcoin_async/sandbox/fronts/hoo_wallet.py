@@ -76,7 +76,7 @@ class HooWallet:
             "chain_name": chain,
             "amount": plain(amount),
             "side": 2,
-            "process_time": self._gate.faults._now_ms() // 1000,
+            "process_time": self._gate.faults.now_ms() // 1000,
         }
 
     def _coins(self, request: Request) -> object:

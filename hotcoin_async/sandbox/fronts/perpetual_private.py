@@ -6,7 +6,7 @@ from typing import Any
 
 from ..engine.futures import MAKER_FEE, TAKER_FEE, FuturesExchange, Position
 from ..engine.market import Market
-from ..engine.orders import RefusedError, SandboxOrder
+from ..engine.orders import BookedOrder, RefusedError
 from ..wire import Request
 from . import perpetual_rows as rows
 from .common import integer, json_body, naive_time, number, page_of, pick, plain
@@ -39,17 +39,17 @@ class PerpetualPrivate:
                 refusal = error
         if not placed:
             raise refusal
-        return [{"orderId": order._serial, "tag": order.tag} for order in reversed(placed)]
+        return [{"orderId": order.serial, "tag": order.tag} for order in reversed(placed)]
 
     def close_position(self, request: Request, market: Market, side: str) -> object:
         position = self._position(market, {"side": side})
         if not position.quantity:
             raise RefusedError("position")
         for order in self._exchange.open_on(market):
-            if order.close and order.status == "open" and order._position_side == side:
+            if order.close and order.status == "open" and order.position_side == side:
                 self._exchange.cancel(order)
         body = {"type": 11, "side": f"close_{side}", "amount": int(position.quantity)}
-        return [{"orderId": self._place(market, body)._serial, "price": market.mark, "tag": None}]
+        return [{"orderId": self._place(market, body).serial, "price": market.mark, "tag": None}]
 
     def cancel(self, request: Request, market: Market, order_id: str) -> None:
         if not self._cancel(market, "open", [int(order_id)]):
@@ -107,7 +107,7 @@ class PerpetualPrivate:
         found = [
             {
                 "id": each.id,
-                "orderId": each.order._serial,
+                "orderId": each.order.serial,
                 "contractCode": each.order.symbol,
                 "currencyCode": self._exchange.markets[each.order.symbol].margin_asset,
                 "detailSide": rows.detail_side(each.order),
@@ -169,7 +169,7 @@ class PerpetualPrivate:
         side = pick(params, "side", {"long": "long", "short": "short"})
         return self._exchange.positions[market.symbol, side]
 
-    def _place(self, market: Market, body: Mapping[str, Any]) -> SandboxOrder:
+    def _place(self, market: Market, body: Mapping[str, Any]) -> BookedOrder:
         side, close = pick(body, "side", _SIDES)
         # Trigger fields on any other type are ignored, and the order goes in at once.
         conditional = str(body.get("type")) == "12"
@@ -178,7 +178,7 @@ class PerpetualPrivate:
         if kind == "limit" and not conditional:
             kind = "post_only" if body.get("beMaker") else "ioc" if body.get("ioc") else kind
         quantity = Decimal(integer(body, "amount"))
-        order = SandboxOrder(market.symbol, side, kind, quantity, price, close=close)
+        order = BookedOrder(market.symbol, side, kind, quantity, price, close=close)
         order.tag = body.get("tag")
         if conditional:
             order.trigger_price = number(body, "triggerPrice")
@@ -188,13 +188,13 @@ class PerpetualPrivate:
 
     def _cancel(self, market: Market, status: str, ids: list[Any] | None) -> int:
         orders = [order for order in self._exchange.open_on(market) if order.status == status]
-        orders = [order for order in orders if ids is None or order._serial in ids]
+        orders = [order for order in orders if ids is None or order.serial in ids]
         for order in orders:
             self._exchange.cancel(order)
         return len(orders)
 
 
-def _on(market: Market, order: SandboxOrder | None) -> SandboxOrder:
+def _on(market: Market, order: BookedOrder | None) -> BookedOrder:
     if order is None or order.symbol != market.symbol:
         raise RefusedError("order")
     return order

@@ -10,10 +10,10 @@ from .common import Gate, integer, page_of, percent, pick, plain
 class PerpetualPublic:
     def __init__(self, gate: Gate, exchange: FuturesExchange) -> None:
         self._exchange = exchange
-        self._now_ms = gate.faults._now_ms
+        self.now_ms = gate.faults.now_ms
 
     def time(self, request: Request) -> object:
-        now = self._now_ms()
+        now = self.now_ms()
         return {"epoch": f"{now / 1000:.3f}", "timestamp": now}
 
     def contracts(self, request: Request) -> object:
@@ -25,13 +25,13 @@ class PerpetualPublic:
     def candles(self, request: Request, market: Market) -> object:
         period = pick(request.params, "kline", rows.PERIODS)
         size = min(integer(request.params, "size", 100), 1000)
-        return list(map(rows.candle, market.bars(period, self._now_ms(), size)))
+        return list(map(rows.candle, market.bars(period, self.now_ms(), size)))
 
     def trades(self, request: Request, market: Market) -> object:
         return list(map(rows.trade, reversed(market.prints)))
 
     def premium_index(self, request: Request, market: Market) -> object:
-        now = self._now_ms()
+        now = self.now_ms()
         return {
             "contractCode": market.symbol,
             "markPrice": plain(market.mark),
@@ -44,7 +44,7 @@ class PerpetualPublic:
         }
 
     def funding_history(self, request: Request, market: Market) -> object:
-        newest = rows.next_funding_ms(self._now_ms()) - rows.FUNDING_MS
+        newest = rows.next_funding_ms(self.now_ms()) - rows.FUNDING_MS
         times = [newest - age * rows.FUNDING_MS for age in range(150)]
         size = min(integer(request.params, "pageSize", 20), 100)
         found = [
@@ -62,7 +62,7 @@ class PerpetualPublic:
         return [dict(zip(names, tier, strict=True)) for tier in tiers]
 
     def _contract(self, market: Market) -> object:
-        day = market.day(self._now_ms())
+        day = market.day(self.now_ms())
         return {
             "code": market.symbol,
             "base": market.margin_asset.lower(),

@@ -5,7 +5,7 @@ from decimal import Decimal
 from ..engine.exchange import Funds
 from ..engine.futures import FuturesExchange, Position, average_price
 from ..engine.market import Bar, Market, Print
-from ..engine.orders import ZERO, SandboxOrder
+from ..engine.orders import ZERO, BookedOrder
 from .common import DAY, HOUR, MINUTE, fixed, plain
 
 PERIODS = {f"{n}min": n * MINUTE for n in (1, 3, 5, 15, 30)} | {"day": DAY, "week": 7 * DAY}
@@ -37,21 +37,21 @@ def trade(each: Print) -> object:
     return [*fixed(each.price, each.quantity), side, each.time_ms, 0]
 
 
-def detail_side(order: SandboxOrder) -> str:
-    return f"{'close' if order.close else 'open'}_{order._position_side}"
+def detail_side(order: BookedOrder) -> str:
+    return f"{'close' if order.close else 'open'}_{order.position_side}"
 
 
-def order(market: Market, each: SandboxOrder) -> dict[str, object]:
-    conditional = each.trigger_price is not None and not each._parent
+def order(market: Market, each: BookedOrder) -> dict[str, object]:
+    conditional = each.trigger_price is not None and not each.parent
     statuses = {"open": int(each.filled > 0), "filled": 2, "untriggered": 2, "triggered": 1}
     # A market order shows a price that is not its fill's.
     price = each.price or (ZERO if conditional else market.mark * Decimal("1.005"))
     return {
-        "id": each._serial,
+        "id": each.serial,
         "contractCode": market.symbol,
         "contractDirection": int(market.inverse),
         "env": int(market.demo),
-        "side": each._position_side,
+        "side": each.position_side,
         "detailSide": detail_side(each),
         "status": statuses.get(each.status, -1),
         "systemType": 12 if conditional else 11 if each.kind == "market" else 10,
@@ -65,7 +65,7 @@ def order(market: Market, each: SandboxOrder) -> dict[str, object]:
         "ioc": int(each.kind == "ioc"),
         "triggerBy": each.trigger_by,
         "triggerPrice": plain(each.trigger_price) if each.trigger_price else "",
-        "refConditionOrderId": each._parent,
+        "refConditionOrderId": each.parent,
         "createdDate": each.created_ms,
     }
 

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from ..engine.exchange import Funds
 from ..engine.futures import FuturesExchange, Position
 from ..engine.market import Market, Print
-from ..engine.orders import Execution, SandboxOrder
+from ..engine.orders import BookedOrder, Execution
 from ..wire import Peer
 from . import perpetual_rows as rows
 from .common import Gate, SocketFront, base64_mac, fixed, integer, percent, plain
@@ -40,7 +40,7 @@ class PerpetualSocket(SocketFront):
         else:
             self._change_topics(peer, event, params)
 
-    def on_order(self, order: SandboxOrder, execution: Execution | None) -> None:
+    def on_order(self, order: BookedOrder, execution: Execution | None) -> None:
         market = self._exchange.markets[order.symbol]
         row = rows.order(market, order) | {"dealSize": plain(order.filled_value)}
         if row["systemType"] != 12:
@@ -97,14 +97,14 @@ class PerpetualSocket(SocketFront):
                 peer.send(self._frame(head, rows.book(market, 50)))
 
     def _frame(self, head: dict[str, Any], data: object) -> object:
-        now = self._faults._now_ms()
+        now = self._faults.now_ms()
         return {"data": data, "biz": "perpetual", "env": 0, **head, "timestamp": now}
 
     def _publish(self, head: dict[str, Any], data: Callable[..., object], *args: object) -> None:
         self._push(_topic(head), lambda: self._frame(head, data(*args)))
 
     def _ticker(self, market: Market) -> object:
-        now = self._faults._now_ms()
+        now = self._faults.now_ms()
         day, bid, ask = market.day(now), market.best("buy")[0], market.best("sell")[0]
         return [
             now,
@@ -116,7 +116,7 @@ class PerpetualSocket(SocketFront):
         ]
 
     def _funding(self, market: Market) -> object:
-        now = self._faults._now_ms()
+        now = self._faults.now_ms()
         return [
             *(market.symbol, *fixed(market.mark, market.mark), rows.RATE, rows.NEXT_RATE),
             *(rows.next_funding_ms(now) - now, "0", "0", "0", int(market.demo)),

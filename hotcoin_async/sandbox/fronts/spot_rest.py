@@ -7,7 +7,7 @@ from typing import Any
 
 from ..engine.exchange import Funds
 from ..engine.market import Market
-from ..engine.orders import ZERO, RefusedError, SandboxOrder
+from ..engine.orders import ZERO, BookedOrder, RefusedError
 from ..engine.spot import SpotExchange
 from ..wire import Request, Response, to_json
 from .common import (
@@ -50,7 +50,7 @@ _REFUSALS = {
 }
 
 
-def status_code(order: SandboxOrder) -> int:
+def status_code(order: BookedOrder) -> int:
     if order.status == "cancelled":
         return 8 if order.filled else 5
     return 3 if order.status == "filled" else 2 if order.filled else 1
@@ -67,7 +67,7 @@ class SpotRest:
     def __init__(self, gate: Gate, exchange: SpotExchange) -> None:
         self._gate = gate
         self._exchange = exchange
-        self._now_ms = gate.faults._now_ms
+        self.now_ms = gate.faults.now_ms
         self._public: dict[str, Callable[[Request], Any]] = {
             "GET /v1/common/symbols": self._symbols,
             "GET /v1/market/ticker": self._tickers,
@@ -94,7 +94,7 @@ class SpotRest:
         }
 
     def handle(self, request: Request) -> Response:
-        route, now = f"{request.method} {request.path}", self._now_ms()
+        route, now = f"{request.method} {request.path}", self.now_ms()
         try:
             endpoint = self._public.get(route) or self._private.get(route)
             if endpoint is None:
@@ -136,7 +136,7 @@ class SpotRest:
         ]
 
     def _tickers(self, request: Request) -> object:
-        rows, now = [], self._now_ms()
+        rows, now = [], self.now_ms()
         for market in self._exchange.markets.values():
             if market.active and request.params.get("symbol") in (None, market.symbol):
                 day, bid, ask = market.day(now), market.best("buy")[0], market.best("sell")[0]
@@ -149,20 +149,18 @@ class SpotRest:
         return nested if "symbol" in request.params else rows
 
     def _klines(self, request: Request) -> object:
-        bars = self._asked(request).bars(pick(request.params, "step", _STEPS), self._now_ms(), 200)
+        bars = self._asked(request).bars(pick(request.params, "step", _STEPS), self.now_ms(), 200)
         return [fixed(*bar[:6]) for bar in bars]
 
     def _candles(self, request: Request) -> object:
-        params, now = request.params, self._now_ms()
+        params, now = request.params, self.now_ms()
         until, limit = min(integer(params, "to", now), now), min(integer(params, "limit", 100), 500)
         bars = self._asked(request).bars(pick(params, "interval", INTERVALS), until, limit)
         return [fixed(*bar) for bar in reversed(bars)]
 
     def _depth(self, request: Request) -> object:
         market = self._asked(request)
-        return {
-            "depth": {"date": self._now_ms() // 1000, "lastPrice": market.last, **sides(market)}
-        }
+        return {"depth": {"date": self.now_ms() // 1000, "lastPrice": market.last, **sides(market)}}
 
     def _trades(self, request: Request) -> object:
         market = self._asked(request)
@@ -195,7 +193,7 @@ class SpotRest:
     def _place(self, params: Mapping[str, Any]) -> dict[str, object]:
         market = self._market(need(params, "symbol"))
         kind = pick({"matchType": "0", **params}, "matchType", _KINDS)
-        order = SandboxOrder(market.symbol, pick(params, "type", _SIDES), kind, ZERO)
+        order = BookedOrder(market.symbol, pick(params, "type", _SIDES), kind, ZERO)
         order.quantity, order.client_id = number(params, "tradeAmount"), params.get("clientOrderId")
         if len(order.client_id or "") > 64:
             raise RefusedError("parameter", "clientOrderId")
@@ -204,7 +202,7 @@ class SpotRest:
         elif pick(params, "marketUnit", {"amount": False, "funds": True}):
             order.funds, order.quantity = order.quantity, ZERO
         self._exchange.place(order)
-        return {"ID": order._serial}
+        return {"ID": order.serial}
 
     def _place_batch(self, request: Request) -> object:
         items, results = json_body(request, list), []
@@ -245,10 +243,10 @@ class SpotRest:
             self._exchange.cancel(order)
         return {"successCount": len(orders), "failCount": 0}
 
-    def _is_kept(self, order: SandboxOrder) -> bool:
+    def _is_kept(self, order: BookedOrder) -> bool:
         return not (self._gate.faults.erase_unfilled and status_code(order) == 5)
 
-    def _named(self, request: Request) -> SandboxOrder:
+    def _named(self, request: Request) -> BookedOrder:
         order = self._exchange.orders.get(integer(request.params, "id"))
         if order is None or not self._is_kept(order):
             raise RefusedError("order")
@@ -261,16 +259,16 @@ class SpotRest:
                 return self._detail(order)
         raise RefusedError("order")
 
-    def _detail(self, order: SandboxOrder) -> object:
+    def _detail(self, order: BookedOrder) -> object:
         fee = order.fee.quantize(Decimal("0.0001"), ROUND_DOWN)
         row = self._row(order) | {"fees": fee, "buysymbol": "", "sellsymbol": ""}
         del row["clientOrderId"]
         return row
 
-    def _row(self, order: SandboxOrder) -> dict[str, object]:
+    def _row(self, order: BookedOrder) -> dict[str, object]:
         market = self._exchange.markets[order.symbol]
         return {
-            "id": order._serial,
+            "id": order.serial,
             "clientOrderId": order.client_id,
             "time": naive_time(order.created_ms),
             "type": int(order.side == "sell"),
@@ -303,7 +301,7 @@ class SpotRest:
         }
 
     def _matches(self, request: Request) -> object:
-        params, today = request.params, date.fromisoformat(naive_time(self._now_ms())[:10])
+        params, today = request.params, date.fromisoformat(naive_time(self.now_ms())[:10])
         try:
             first = date.fromisoformat(params.get("startDate", str(today - timedelta(1))))
             last = date.fromisoformat(params.get("endDate", str(today)))
@@ -315,9 +313,9 @@ class SpotRest:
         start = integer(params, "from", 0)
         rows = [
             {
-                "id": each._serial,
-                "orderId": each.order._serial,
-                "matchId": each._serial + 1_100_000,
+                "id": each.serial,
+                "orderId": each.order.serial,
+                "matchId": each.serial + 1_100_000,
                 "createdAt": each.time_ms,
                 "type": str(int(each.order.side == "sell")),
                 "role": "maker" if each.maker else "taker",
@@ -327,7 +325,7 @@ class SpotRest:
             }
             for each in self._exchange.executions_on(self._asked(request))
             if str(first) <= naive_time(each.time_ms)[:10] <= str(last)
-            and (not start or (each._serial >= start if ascending else each._serial <= start))
+            and (not start or (each.serial >= start if ascending else each.serial <= start))
         ]
         return (rows[::-1] if ascending else rows)[: min(integer(params, "size", 100), 100)]
 
@@ -335,8 +333,8 @@ class SpotRest:
         order = self._named(request)
         rows = [
             {
-                "id": each._serial,
-                "entrustId": order._serial,
+                "id": each.serial,
+                "entrustId": order.serial,
                 "entrustType": int(order.side == "sell"),
                 "sysmbol": order.symbol,
                 "prize": each.price,

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..engine.exchange import Funds
 from ..engine.market import Market, Print
-from ..engine.orders import Execution, SandboxOrder
+from ..engine.orders import BookedOrder, Execution
 from ..wire import Peer
 from .common import DAY, HOUR, SocketFront, base64_mac, fixed, integer, percent
 from .spot_rest import INTERVALS, assets, sides, status_code
@@ -20,7 +20,7 @@ class SpotSocket(SocketFront):
 
     def on_connect(self, peer: Peer) -> None:
         super().on_connect(peer)
-        peer.send({"status": "ok", "ts": self._faults._now_ms()})
+        peer.send({"status": "ok", "ts": self._faults.now_ms()})
 
     def on_beat(self, peer: Peer, idle_seconds: float) -> None:
         if idle_seconds > 30:
@@ -41,7 +41,7 @@ class SpotSocket(SocketFront):
             peer.topics.discard(str(message["unsub"]))
             peer.send(self._envelope(message["unsub"]))
 
-    def on_order(self, order: SandboxOrder, execution: Execution | None) -> None:
+    def on_order(self, order: BookedOrder, execution: Execution | None) -> None:
         self._push(_ORDERS, lambda: {"ch": _ORDERS, "data": self._order(order, execution)})
 
     def on_funds(self, changed: dict[str, Funds]) -> None:
@@ -65,19 +65,19 @@ class SpotSocket(SocketFront):
         self._gate.check(time_ms, 60_000, key, fields.get("signature"), due)
 
     def _envelope(self, topic: object) -> dict[str, object]:
-        now = self._faults._now_ms()
+        now = self._faults.now_ms()
         return {"ch": topic, "code": 200, "msg": "SUCCESS", "status": "ok", "ts": now}
 
     def _publish(self, market: Market, name: str, data: Callable[..., Any], *args: object) -> None:
         topic = f"market.{market.symbol}.{name}"
         self._push(topic, lambda: self._envelope(topic) | {"data": data(*args)})
 
-    def _order(self, order: SandboxOrder, execution: Execution | None) -> object:
+    def _order(self, order: BookedOrder, execution: Execution | None) -> object:
         event = "trade" if execution else "created" if order.status == "open" else "canceled"
         data = {
             "id": order.id,
             "eventType": event,
-            "eventTime": self._faults._now_ms(),
+            "eventTime": self._faults.now_ms(),
             "statusCode": status_code(order),
             "source": "API",
             "count": order.quantity,

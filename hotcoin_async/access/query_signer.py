@@ -3,16 +3,16 @@
 import functools
 import hmac
 import time
-from binascii import b2a_base64
 from collections.abc import Mapping
 from urllib.parse import parse_qsl
 
 from ..codec.encoding import escape, query, texts
+from ..signing import keyed, sign_query
 from .credentials import Credentials
 
 
 class QuerySigner:
-    """Encodes a query once, and signs those very bytes, as `signing.sign_hotcoin` would."""
+    """Encodes a query once, and signs those very bytes."""
 
     def __init__(self, keys: Credentials, host: str) -> None:
         self._keys = keys
@@ -25,7 +25,7 @@ class QuerySigner:
         own = [pair for pair in texts(params).items() if pair[1]] if params else []
         if now_ms is None:
             return f"{path}?{query(own)}" if own else path
-        head, keyed = self._prepared
+        head, key = self._prepared
         encoded = f"{head}{_second(now_ms // 1000)}.{now_ms % 1000:03d}Z"
         if own:
             own.sort()
@@ -33,16 +33,15 @@ class QuerySigner:
                 encoded = f"{encoded}&{query(own)}"
             else:
                 encoded = query(sorted(own + parse_qsl(encoded)))
-        mac = keyed.copy()
-        mac.update(f"{method}\n{self._host}\n{path}\n{encoded}".encode())
-        signature = b2a_base64(mac.digest())[:-2].decode().replace("+", "%2B").replace("/", "%2F")
+        signature = sign_query(key, method, self._host, path, encoded)
+        signature = signature[:-1].replace("+", "%2B").replace("/", "%2F")
         return f"{path}?{encoded}&Signature={signature}%3D"
 
     @functools.cached_property
     def _prepared(self) -> tuple[str, hmac.HMAC]:
         key, secret = self._keys.require()
         head = f"AccessKeyId={escape(key)}&SignatureMethod=HmacSHA256&SignatureVersion=2&Timestamp="
-        return head, hmac.new(secret.encode(), digestmod="sha256")
+        return head, keyed(secret)
 
 
 @functools.lru_cache(maxsize=2)

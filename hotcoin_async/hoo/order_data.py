@@ -1,4 +1,4 @@
-"""Hoo's trading replies into models."""
+"""Hoo's orders and fills into models."""
 
 from collections import Counter
 from decimal import Decimal
@@ -6,7 +6,6 @@ from decimal import Decimal
 from msgspec import Struct
 
 from ..client.paging import Page
-from ..codec.books import BookFormat, Sides
 from ..codec.decoding import (
     Code,
     Id,
@@ -14,36 +13,22 @@ from ..codec.decoding import (
     MaybeInteger,
     MaybeMillis,
     MaybeNumber,
-    Millis,
     NonZero,
     Number,
-    Step,
     decode,
     decode_rows,
 )
 from ..http.call import Reply
 from ..models import (
-    Balance,
-    Book,
-    Candle,
-    FeeRate,
     Fill,
-    Market,
     Order,
     OrderKind,
     OrderStatus,
     Side,
-    Ticker,
-    Trade,
 )
-from ..models.market import oldest_first
 from ..models.numbers import ZERO, average
+from .market_data import SIDES
 
-BOOKS = BookFormat(objects=True)
-PERIODS = {"1m": "1Min", "5m": "5Min", "15m": "15Min", "30m": "30Min", "1h": "1Hour"}
-PERIODS |= {"2h": "2Hour", "4h": "4Hour", "6h": "6Hour", "12h": "12Hour"}
-PERIODS |= {"1d": "1Day", "1w": "1Week"}
-SIDES: dict[str | None, Side] = {"1": Side.BUY, "-1": Side.SELL}
 KINDS: dict[str | None, OrderKind | None] = {"1": OrderKind.LIMIT, "3": OrderKind.MARKET}
 KINDS[None] = None
 STATUSES: dict[str | None, OrderStatus] = {
@@ -53,94 +38,6 @@ STATUSES: dict[str | None, OrderStatus] = {
     "5": OrderStatus.CANCELLED,
     "6": OrderStatus.CANCELLED,
 }
-
-
-class _Market(Struct):
-    symbol: str
-    amt_num: Step  # despite its name, the decimals of the price
-    qty_num: Step
-
-
-def markets(reply: Reply) -> list[Market]:
-    return [
-        Market(
-            symbol=row.symbol,
-            base=row.symbol.rpartition("-")[0].upper(),
-            quote=row.symbol.rpartition("-")[2].upper(),
-            active=True,
-            price_step=row.amt_num,
-            quantity_step=row.qty_num,
-        )
-        for row in decode(reply.data, list[_Market])
-    ]
-
-
-class TickerRow(Struct):
-    symbol: str
-    price: NonZero = None
-    high: NonZero = None
-    low: NonZero = None
-    volume: MaybeNumber = None
-    amount: MaybeNumber = None
-    change: MaybeNumber = None
-    timestamp: MaybeMillis = None
-
-    def ticker(self, received_ns: int | None = None) -> Ticker:
-        prices = self.price, None, None, self.high, self.low
-        totals = self.volume, self.amount, self.change
-        return Ticker(self.symbol, *prices, *totals, self.timestamp, received_ns)
-
-
-def tickers(reply: Reply) -> dict[str, Ticker]:
-    return {row.symbol: row.ticker() for row in decode_rows(reply.data, TickerRow)}
-
-
-def book(symbol: str, reply: Reply) -> Book:
-    return BOOKS.whole(symbol, decode(reply.data, Sides), None)
-
-
-class _Trade(Struct):
-    price: Number
-    volume: Number
-    time: Millis
-    side: Code = None
-
-
-def trades(symbol: str, reply: Reply) -> list[Trade]:
-    rows = decode_rows(reply.data, _Trade)
-    return oldest_first(
-        [Trade(symbol, SIDES.get(r.side, Side.UNKNOWN), r.price, r.volume, r.time) for r in rows]
-    )
-
-
-class _Candle(Struct):
-    time: Millis
-    open: Number
-    high: Number
-    low: Number
-    close: Number
-    volume: MaybeNumber = None
-    amount: MaybeNumber = None
-
-
-def candles(interval: str, symbol: str, reply: Reply) -> list[Candle]:
-    return [
-        Candle(symbol, interval, r.time, r.open, r.high, r.low, r.close, r.volume, r.amount)
-        for r in sorted(decode_rows(reply.data, _Candle), key=lambda row: row.time)
-    ]
-
-
-class _Balance(Struct):
-    symbol: str
-    amount: MaybeNumber
-    freeze: MaybeNumber
-
-
-def balances(reply: Reply) -> dict[str, Balance]:
-    return {
-        row.symbol.upper(): Balance._of(row.symbol, row.amount or ZERO, row.freeze or ZERO)
-        for row in decode_rows(reply.data, _Balance)
-    }
 
 
 class Placed(Struct):
@@ -256,13 +153,3 @@ def fills(symbol: str, reply: Reply) -> Page[tuple[Fill, int]]:
         alike[fill] += fill.id is None
         rows.append((fill, alike[fill]))
     return Page(rows, len(rows), page.count)
-
-
-class _FeeRate(Struct):
-    maker_fee: MaybeNumber
-    taker_fee: MaybeNumber
-
-
-def fee_rate(symbol: str, reply: Reply) -> FeeRate:
-    rates = decode(reply.data, _FeeRate)
-    return FeeRate(rates.maker_fee, rates.taker_fee)

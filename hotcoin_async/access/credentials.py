@@ -1,5 +1,6 @@
 """API keys: cleaning them, and keeping them out of everything we print."""
 
+import os
 import re
 from base64 import b64encode
 from urllib.parse import quote, unquote, urlsplit
@@ -19,7 +20,7 @@ class Credentials:
     """A key and its secret. `prefix` names their environment variables."""
 
     def __init__(self, key: str | None, secret: str | None, prefix: str, proxy: str | None) -> None:
-        self._prefix = prefix
+        self.prefix = prefix
         self._key = _clean("key", key)
         self._secret = _clean("secret", secret)
         hidden = [self._key, self._secret]
@@ -38,7 +39,7 @@ class Credentials:
         name = "secret" if self._key else "key"
         raise InvalidRequestError(
             f"this needs an API {name}: pass {name}=, "
-            f"or set {self._prefix}_API_{name.upper()} and use from_env()"
+            f"or set {self.prefix}_API_{name.upper()} and use from_env()"
         )
 
     def redact(self, text: str, limit: int = 200) -> str:
@@ -49,6 +50,10 @@ class Credentials:
             whole_word = rf"\b{re.escape(secret)}\b" if len(secret) < 8 else re.escape(secret)
             text = re.sub(whole_word, "***", text)
         return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:limit]
+
+
+def keys_in_environment(prefix: str) -> tuple[str | None, str | None]:
+    return os.environ.get(f"{prefix}_API_KEY"), os.environ.get(f"{prefix}_API_SECRET")
 
 
 def _clean(name: str, value: str | None) -> str:

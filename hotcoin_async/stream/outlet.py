@@ -1,0 +1,88 @@
+"""The producer's end of a subscription, and what a source of events offers."""
+
+import asyncio
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from ..errors import ClosedError, HotcoinError, InvalidRequestError
+from ..models import Gap, Topic
+from .buffer import Buffer, LatestBuffer
+from .delivery import QueueFeeder, to_callback
+
+
+class Source(Protocol):
+    """Where a subscription's events come from."""
+
+    async def add(self, outlet: "Outlet", topics: Sequence[Topic[Any]]) -> None:
+        """Start all of these topics or none, and return once they run."""
+
+    async def remove(self, outlet: "Outlet", topics: Sequence[Topic[Any]]) -> None: ...
+
+    def detach(self, outlet: "Outlet", reason: HotcoinError) -> list[Topic[Any]]:
+        """Stop every topic of an outlet at once, and name them."""
+
+    async def forget(self, outlet: "Outlet") -> None:
+        """Stop an ended outlet's feeder, and wait until nothing of it is left."""
+
+
+class Outlet:
+    """Takes one subscriber's events to its buffer, its queue or its callback."""
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        maxsize: int = 10_000,
+        latest: bool = False,
+        queue: asyncio.Queue[Any] | None = None,
+        callback: Callable[[Any], object] | None = None,
+    ) -> None:
+        _check_options(maxsize, latest, queue, callback)
+        self.source = source
+        self.buffer: Buffer[Any] = (LatestBuffer if latest else Buffer)(maxsize)
+        self.feeder: QueueFeeder | None = None
+        self.deliver: Callable[[Sequence[Any]], None] = self.buffer.put
+        self.pushes_out = queue is not None or callback is not None
+        if queue is not None:
+            self.feeder = QueueFeeder(queue, self.buffer, maxsize, self._queue_broke)
+            self.deliver = self.feeder.deliver
+        elif callback is not None:
+            self.deliver = to_callback(callback)
+        self.ended = asyncio.Event()
+        self.error: HotcoinError | None = None
+
+    def end(self, error: HotcoinError | None) -> None:
+        if self.ended.is_set():
+            return
+        self.ended.set()
+        self.error = error
+        topics = self.source.detach(self, error or ClosedError("the subscription was closed"))
+        if error is not None and self.pushes_out:
+            self.deliver([Gap(topic, "disconnect", None, error) for topic in topics])
+        self.buffer.wake()
+
+    def unread(self) -> int:
+        return len(self.buffer) + (self.feeder.queue.qsize() if self.feeder else 0)
+
+    def _queue_broke(self, error: Exception) -> None:
+        self.end(ClosedError(f"the subscription's queue refused an event: {error!r}"))
+
+
+def _check_options(maxsize: int, latest: bool, queue: object, callback: object) -> None:
+    if not isinstance(maxsize, int) or maxsize < 1:
+        raise InvalidRequestError(f"maxsize must be at least 1, not {maxsize!r}")
+    if callback is not None:
+        if queue is not None or latest:
+            raise InvalidRequestError(
+                "callback= buffers nothing, so it excludes queue= and latest="
+            )
+        if not callable(callback) or inspect.iscoroutinefunction(callback):
+            raise InvalidRequestError("callback must be a plain function; use `async for` to await")
+    if queue is not None:
+        if not isinstance(queue, asyncio.Queue):
+            raise InvalidRequestError("queue must be an asyncio.Queue")
+        if latest and queue.maxsize <= 0:
+            raise InvalidRequestError(
+                "latest=True cannot take events back out of a queue; give it Queue(maxsize=1)"
+            )
