@@ -94,6 +94,7 @@ class Client(Subscribable, ABC, Generic[M_co]):
     proxy, ssl: an HTTP proxy URL and an SSLContext, for REST and sockets alike.
     session: your own aiohttp session, which is left open.
     stream: a StreamSettings.
+    warm_connections: connections to keep ready from the first write on (4); 0 turns it off.
     """
 
     _ENV_PREFIX: ClassVar[str]
@@ -125,11 +126,13 @@ class Client(Subscribable, ABC, Generic[M_co]):
             self._keys,
             (RateLimiter() if limiter is True else limiter).internals if limiter else None,
             timeout,
+            options.get("warm_connections", 4),
         )
         self._markets: Markets[M_co] = Markets(
             lambda: self._rest.send(replace(self._markets_call(), priority=Priority.LOOKUP)),
             self._respell,
             self.depth,
+            self.klines,
             validate=options.get("validate", True) and base_url is not None,
         )
         settings = options.get("stream") or StreamSettings()
@@ -173,6 +176,16 @@ class Client(Subscribable, ABC, Generic[M_co]):
         finally:
             await self._rest.close()
         await self._markets.settle()
+
+    async def warm_up(self) -> None:
+        """Open the warm connections and load the market list and the clock. Reads.
+
+        Call it before trading, so that even the first order costs one round trip.
+        """
+        deadline = self._rest.deadline()
+        await self._markets.refresh()
+        await self._rest.sync_clock(deadline)
+        await self._rest.warm_up(deadline)
 
     def stats(self) -> Stats:
         """Counters and gauges for an operator to graph. It does no I/O."""

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
 
 from ..errors import InvalidRequestError
-from ..models import Book, Market
+from ..models import Book, Candle, Market
 
 M = TypeVar("M", bound=Market)
 
@@ -16,11 +16,14 @@ class Markets(Generic[M]):
         load: Callable[[], Awaitable[list[M]]],
         respell: Callable[[str], str],
         book: Callable[[str], Awaitable[Book]],
+        candles: Callable[..., Awaitable[list[Candle]]],
         *,
         validate: bool,
     ) -> None:
         self.validate = validate
         self.book = book
+        self.candles = candles
+        self.listeners: list[Callable[[list[M]], None]] = []  # told of each list that is loaded
         self._load = load
         self._respell = respell
         self._by_symbol: dict[str, M] = {}
@@ -76,6 +79,8 @@ class Markets(Generic[M]):
     async def _fill(self) -> dict[str, M]:
         self._by_symbol = {market.symbol: market for market in await self._load()}
         self._by_folded = {symbol.casefold(): m for symbol, m in self._by_symbol.items()}
+        for listener in list(self.listeners):
+            listener(list(self._by_symbol.values()))
         return self._by_symbol
 
     def _guess(self, symbol: str) -> str:

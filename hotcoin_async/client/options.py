@@ -26,6 +26,7 @@ class ClientOptions(TypedDict, total=False):
     ssl: SSLContext | None
     session: "aiohttp.ClientSession | None"
     stream: StreamSettings | None
+    warm_connections: int
 
 
 _TYPES: dict[str, tuple[type, ...]] = {
@@ -39,6 +40,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     "ssl": (SSLContext, type(None)),
     "session": (type(None),),
     "stream": (StreamSettings, type(None)),
+    "warm_connections": (int,),
 }
 
 
@@ -57,6 +59,9 @@ def check_options(options: ClientOptions) -> None:
     timeout = options.get("timeout", 1)
     if timeout is True or not 0 < timeout < math.inf:
         raise InvalidRequestError("timeout must be a number of seconds above zero")
+    warm = options.get("warm_connections", 0)
+    if warm is True or not 0 <= warm <= 64:
+        raise InvalidRequestError("warm_connections must be a number from 0 to 64")
 
 
 def checked_url(name: str, text: str | None, scheme: str) -> str | None:

@@ -46,7 +46,9 @@ class Sender:
         keys: Credentials,
         limiter: Windows | None,
         timeout: float,
+        warm_connections: int,
     ) -> None:
+        self._warm_connections = warm_connections
         self.clock = Clock()
         self.timeout = timeout
         self.requests = self.errors = self.retries = self.limiter_waits = 0
@@ -117,6 +119,8 @@ class Sender:
                 if isinstance(result, Failure):
                     log.warning("cannot read the exchange's clock: %s", result.error)
         return abs(self.clock.offset_ms - before) > 1000
+
+    async def warm_up(self, deadline: float) -> None: ...
 
     def refuse_new_calls(self) -> None:
         self.closed = True
