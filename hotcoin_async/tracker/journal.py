@@ -18,7 +18,7 @@ from .inventory import Holding
 from .journal_file import JournalFile, Rows, Table
 from .ledger import Ledger
 from .page import NEVER, Page
-from .placement import Placement
+from .placement import CLOCK_SLACK_MS, Placement
 from .tasks import NAME
 
 log = logging.getLogger("hotcoin_async")
@@ -44,6 +44,7 @@ class _OrderRow(Struct):
 class _IntentRow(Struct):
     order: Order
     sent_ms: int
+    timeout: float
     unique: bool
     lookalikes: list[str]
     extras: dict[str, str]
@@ -77,6 +78,7 @@ class Journal:
         self._file = JournalFile(
             path, venue=parts.account.abilities.venue, zone=parts.zone, key=key
         )
+        self._timeout = parts.rest.timeout
         self._stored = _Contents()
         self._ledger: Ledger | None = None
         self._holdings: dict[str, Holding] = {}
@@ -110,10 +112,12 @@ class Journal:
                 )
         for key, intent in stored.intents.items():
             if page := ledger.pages.get(intent.order.symbol or ""):
+                sent_at = now - max(0, ledger.ms(now) - intent.sent_ms) / 1000
                 placement = Placement(
-                    intent.order, NEVER, intent.sent_ms, intent.unique, intent.extras, failed_at=now
+                    intent.order, sent_at, intent.sent_ms, intent.unique, intent.extras
                 )
-                placement.sent_at = now - (ledger.ms(now) - intent.sent_ms) / 1000
+                # It left before its call timed out, so a long downtime counts towards `grace`.
+                placement.failed_at = min(now, sent_at + intent.timeout + CLOCK_SLACK_MS / 1000)
                 found = (ledger.find(OrderRef(id=each)) for each in intent.lookalikes)
                 placement.lookalikes += filter(None, found)
                 page.placements.append(placement)
@@ -235,8 +239,9 @@ class Journal:
             self._intents.pop(placement, None)
             return None
         ids = [entry.order.id for entry in placement.lookalikes if entry.order.id]
+        order, sent_ms = placement.order, placement.sent_ms
         return json.encode(
-            _IntentRow(placement.order, placement.sent_ms, placement.unique, ids, placement.extras)
+            _IntentRow(order, sent_ms, self._timeout, placement.unique, ids, placement.extras)
         )
 
 

@@ -6,7 +6,10 @@ import shutil
 import signal
 import sqlite3
 import sys
+import threading
 from decimal import Decimal
+from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -17,10 +20,13 @@ from hotcoin_async import (
     Order,
     OrderTracker,
     UnavailableError,
+    UnknownOutcomeError,
+    WithdrawnError,
 )
-from tests.helpers import VENUES, collect, first, sent, until
+from tests.helpers import VENUES, collect, decimals, first, sent, until
 
 SPOT = VENUES["spot"]
+SAMPLE = Path(__file__).parents[1] / "samples/journal-v1.sqlite"
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX files")
 
 
@@ -116,19 +122,47 @@ async def test_an_intent_without_a_reply_is_settled(sandbox, venue, path, lots):
     assert sql(path, "SELECT * FROM intents") == []
 
 
-async def test_an_intent_that_never_arrived_is_dropped_and_not_sent_again(sandbox, venue, path):
-    async with track(sandbox, venue, path) as tracker:
+async def crash_with_a_lost_intent(sandbox, venue, path):
+    async with track(sandbox, venue, path, grace=0.05) as tracker:
         sandbox.faults.hang(venue.place_path, executed=False)
         placing = asyncio.create_task(ask(tracker, venue))
         await until(lambda: placements(sandbox, venue))
         path = crash(path)
         placing.cancel()
     assert len(sql(path, "SELECT * FROM intents")) == 1
-    async with track(sandbox, venue, path, remember=0.3) as tracker:
-        async with asyncio.timeout(10):
-            while sql(copy := crash(path), "SELECT * FROM intents"):
-                shutil.rmtree(copy.parent)
-                await asyncio.sleep(0.05)
+    return path
+
+
+async def until_empty(path, table):
+    async with asyncio.timeout(10):
+        while True:
+            copy = crash(path)
+            rows = sql(copy, f"SELECT * FROM {table}")
+            shutil.rmtree(copy.parent)
+            if not rows:
+                return
+            await asyncio.sleep(0.05)
+
+
+async def test_a_fresh_intent_keeps_cancel_all_in_doubt(sandbox, path):
+    path = await crash_with_a_lost_intent(sandbox, VENUES["hoo"], path)
+    async with track(sandbox, VENUES["hoo"], path) as tracker:
+        with pytest.raises(UnknownOutcomeError, match="may yet land"):
+            await tracker.cancel_all()
+
+
+async def test_an_intent_from_long_ago_is_settled_by_the_start(sandbox, venue, path):
+    path = await crash_with_a_lost_intent(sandbox, venue, path)
+    an_hour_earlier = "json_extract(value, '$.sent_ms') - 3600000"
+    sql(path, f"UPDATE intents SET value = json_set(value, '$.sent_ms', {an_hour_earlier})")
+    async with track(sandbox, venue, path, grace=60) as tracker, asyncio.timeout(10):
+        assert await tracker.cancel_all() == []
+
+
+async def test_an_intent_that_never_arrived_is_dropped_and_not_sent_again(sandbox, venue, path):
+    path = await crash_with_a_lost_intent(sandbox, venue, path)
+    async with track(sandbox, venue, path, grace=0.05) as tracker:
+        await until_empty(path, "intents")
         assert tracker.open_orders == []
     assert (len(placements(sandbox, venue)), sandbox.orders) == (1, [])
 
@@ -200,7 +234,10 @@ async def test_the_file_holds_no_key(sandbox, venue, path):
     assert sandbox.key.encode() not in written and sandbox.secret.encode() not in written
 
 
-async def test_the_file_does_not_grow_with_the_orders_that_are_over(sandbox, path):
+async def test_the_file_does_not_grow_with_the_orders_that_are_over(sandbox, path, monkeypatch):
+    # Whatever `remember` says, an order is kept for three times this.
+    monkeypatch.setattr("hotcoin_async.tracker.ledger.CLOCK_SLACK_MS", 100)
+
     async def trade(tracker):
         await tracker.wait(await tracker.place("eth_usdt", "buy", "0.01", price=2501))
 
@@ -210,11 +247,7 @@ async def test_the_file_does_not_grow_with_the_orders_that_are_over(sandbox, pat
             reading = asyncio.create_task(collect(tracker))
             for _ in range(5):
                 await asyncio.gather(*(trade(tracker) for _ in range(20)))
-            async with asyncio.timeout(10):
-                while sql(copy := crash(path), "SELECT * FROM orders"):
-                    shutil.rmtree(copy.parent)
-                    await asyncio.sleep(0.05)
-            shutil.rmtree(copy.parent)
+            await until_empty(path, "orders")
             assert sum(map(len, contents(path).values())) < 1_200_000  # with its log
         assert len(fills(await reading)) == 100
         sizes.append(path.stat().st_size)
@@ -273,7 +306,8 @@ async def test_another_owners_file_is_refused(sandbox, path, crashed):
         path = crash(path) if crashed else path
     for client, reason in (
         (hoo.with_keys(sandbox, "another-key", sandbox.secret), "another API key.*rebind"),
-        (sandbox.spot(), "venue 'hoo', not 'spot'"),
+        (sandbox.spot(), "venue 'Hoo', not 'Hotcoin spot'"),
+        (sandbox.perpetual(), "venue 'Hoo', not 'Hotcoin perpetual'"),
         (sandbox.hoo(zone="innovation"), "zone 'spot', not 'innovation'"),
     ):
         async with client:
@@ -293,7 +327,6 @@ def overwritten(path):
 SPOILERS = {
     "text": (lambda path: path.write_text("shopping list\n"), "not a journal"),
     "database": (other_database, "not a journal"),
-    "newer": (lambda path: sql(path, "PRAGMA user_version = 2"), "version 2.*upgrade"),
     "header only": (lambda path: path.write_bytes(path.read_bytes()[:50]), "damaged"),
     "cut short": (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
     "overwritten": (overwritten, "damaged"),
@@ -340,6 +373,71 @@ async def test_a_file_can_be_bound_to_a_new_key(sandbox, path, monkeypatch):
             assert [each.id for each in tracker.open_orders] == [order.id]
             assert tracker.inventory["eth_usdt"].quantity == -SPOT.size
     await refused(track(sandbox, SPOT, path), path, "another API key")
+
+
+async def test_a_file_of_version_1_is_resumed(sandbox, path):
+    """It was left by a bot that sold 0.1 of 0.3 at 2500, and had another order on its way."""
+    shutil.copyfile(SAMPLE, path)
+    async with track(sandbox, SPOT, path) as tracker, asyncio.timeout(10):
+        fill = await first(tracker, Fill)
+        ended = [await first(tracker, Order), await first(tracker, Order)]  # neither exists here
+    order, lost = sorted(ended, key=lambda each: each.price)
+    assert (order.price, order.quantity, order.filled) == decimals("2500 0.3 0.1")
+    assert fill.id == f"{order.id}:0.1"
+    assert (fill.price, fill.quantity, fill.fee) == decimals("2500 0.1 0.5")
+    assert (lost.id, lost.price, lost.status) == (None, 2600, "gone")
+    held = tracker.inventory["eth_usdt"]
+    assert (held.quantity, held.average_price, held.fees["USDT"]) == decimals("-0.1 2500 0.5")
+
+
+async def test_a_newer_version_is_refused_by_name(sandbox, path):
+    shutil.copyfile(SAMPLE, path)
+    sql(path, "PRAGMA user_version = 2")
+    sql(path, "DROP TABLE owner")  # nothing but the version can be counted on
+    await refused(track(sandbox, SPOT, path), path, "version 2.*reads version 1.*upgrade")
+
+
+async def test_a_stalled_disk_holds_up_placements_but_no_cancel(sandbox, path, monkeypatch):
+    stalled, reached, freed = threading.Event(), threading.Event(), threading.Event()
+
+    class Slow(sqlite3.Connection):
+        def execute(self, *args):
+            if stalled.is_set():
+                reached.set()
+                assert freed.wait(10), "the event loop stood still with the disk"
+            return super().execute(*args)
+
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Slow))
+    async with track(sandbox, SPOT, path) as tracker:
+        await ask(tracker, SPOT)
+        stalled.set()
+        placing = asyncio.create_task(ask(tracker, SPOT))
+        await until(reached.is_set)
+        assert [order.status for order in await tracker.cancel_all()] == ["cancelled"]
+        freed.set()
+        with pytest.raises(WithdrawnError):
+            await placing
+    assert len(placements(sandbox, SPOT)) == 1
+    assert sql(path, "SELECT * FROM intents") == []
+
+
+async def test_an_order_is_followed_on_a_market_that_the_restart_leaves_out(sandbox, venue, path):
+    await used(sandbox, path, venue)
+    sandbox.trade(venue.symbol, "buy", 2 * venue.size)
+    async with OrderTracker(venue.client(sandbox), "BTC/USDT", journal=path) as tracker:
+        found = [await first(tracker, Fill), await first(tracker, Fill)]
+    assert [fill.quantity for fill in found] == [venue.size, 2 * venue.size]
+    assert tracker.inventory[venue.symbol].quantity == -3 * venue.size
+
+
+async def test_an_order_that_came_and_went_in_the_downtime_counts(sandbox, venue, path):
+    async with track(sandbox, venue, path):
+        pass
+    ref = await venue.client(sandbox).place_order(venue.symbol, "sell", venue.size, price=2500)
+    sandbox.trade(venue.symbol, "buy", venue.size)
+    async with track(sandbox, venue, path) as tracker:
+        assert (await first(tracker, Fill)).order_id == ref.id
+    assert tracker.inventory[venue.symbol].quantity == -venue.size
 
 
 @contextlib.contextmanager
