@@ -45,8 +45,12 @@ async def quote(tracker: OrderTracker, market: Market, side: str, middle: Decima
     elif standing:
         if abs((standing[0].price or 0) - price) > price * SLACK:
             await tracker.replace(standing[0], price=price, send_within=FRESH)
-    elif sign * held < MOST_HELD * size:
+    elif sign * held < MOST_HELD * size and (side == "buy" or owns(tracker, market.base, size)):
         await tracker.place(symbol, side, size, price=price, kind="post_only", send_within=FRESH)
+
+
+def owns(tracker: OrderTracker, asset: str, size: Decimal) -> bool:
+    return asset in tracker.balances and tracker.balances[asset].total >= size
 
 
 async def follow(client: HotcoinSpot, tracker: OrderTracker, symbol: str) -> None:
@@ -125,6 +129,7 @@ async def main(base_url: str | None, ws_url: str | None) -> None:
             await until_stopped(asyncio.create_task(make_markets(client, SYMBOLS)))
         return
     async with Sandbox() as sandbox:
+        sandbox.set_balance("DOGE", 100_000)
         bot = asyncio.create_task(make_markets(sandbox.spot(), SYMBOLS))
         scene = asyncio.create_task(play_scene(sandbox, bot))
         await until_stopped(bot)

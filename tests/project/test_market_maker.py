@@ -13,14 +13,15 @@ from hotcoin_async.sandbox import Sandbox
 from tests.helpers import sent, until
 
 EXAMPLE = Path(__file__).parents[2] / "examples/market_maker.py"
-QUOTES = {(f"{coin}_usdt", side) for coin in ("btc", "eth", "doge") for side in ("buy", "sell")}
+QUOTES = {(f"{coin}_usdt", side) for coin in ("btc", "eth") for side in ("buy", "sell")}
+QUOTES.add(("doge_usdt", "buy"))  # the account has none to sell
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 
 
 @pytest.fixture
 async def sandbox():
-    async with Sandbox() as running:
+    async with Sandbox(live=False) as running:
         yield running
 
 
@@ -32,7 +33,7 @@ async def maker(sandbox):
     command = [sys.executable, "-u", EXAMPLE, *urls]
     with subprocess.Popen(command, env=os.environ | keys, **pipes) as process:
         try:
-            await until(lambda: {(o.symbol, o.side) for o in live(sandbox)} == QUOTES, 30)
+            await until(lambda: {(o.symbol, o.side) for o in live(sandbox)} == QUOTES, 15)
             yield process
         finally:
             process.kill()
