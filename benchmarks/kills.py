@@ -112,7 +112,8 @@ class Account:
         async with self.bot(self.random.random()) as process:
             early = self.random.random() < 0.2
             await self.stages["opening" if early else "ready"].wait()
-            await asyncio.sleep(self.random.uniform(0, 0.3 if early else 3))
+            life = 8 if self.venue == "perpetual" else 3  # its rate limit allows fewer orders
+            await asyncio.sleep(self.random.uniform(0, 0.3 if early else life))
             self.counts["kills during the start"] += not self.stages["ready"].is_set()
         if process.returncode != -signal.SIGKILL:
             self.faults.append(f"the bot ended by itself, with status {process.returncode}")
@@ -135,7 +136,7 @@ class Account:
         """`cancel_on_exit` spares strangers, so an order that lost its owner stays live."""
         async with self.bot("last") as process:
             await self.stages["ready"].wait()
-            await asyncio.sleep(8)  # longer than `grace`
+            await asyncio.sleep(20)  # for `grace`, and each market's turn at the history
             process.stdin.close()
             if await process.wait():
                 self.faults.append(f"the last run ended with status {process.returncode}")
