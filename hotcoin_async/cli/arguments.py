@@ -68,10 +68,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     command("watch", watch.run, "view a market's book and trades live", symbol, venue)
 
-    sub = command("sandbox", serve.run, "serve the simulated exchange", output)
-    sub.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
-    sub.add_argument("--port", type=_port, default=0, help="default: a free one")
-    sub.add_argument("--seed", type=int, default=0, help="decides the market maker's moves")
+    serve.add_flags(command("sandbox", serve.run, "serve the simulated exchange", output))
     return parser.parse_args(argv)
 
 
@@ -121,5 +118,4 @@ def _number(kind: type, least: float, most: float, what: str) -> Callable[[str],
 
 
 _count = _number(int, 1, math.inf, "a whole number above zero")
-_port = _number(int, 0, 2**16, "a port")
 _seconds = _number(float, 0.001, math.inf, "a number of seconds above zero")

@@ -2,10 +2,18 @@
 
 import asyncio
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import suppress
 
 from ..sandbox import Sandbox
 from .output import print_table, to_json
+
+
+def add_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--host", default="127.0.0.1", help="default: %(default)s")
+    add("--port", type=_port, default=0, help="default: a free one")
+    add("--seed", type=int, default=0, help="decides the market maker's moves")
 
 
 async def run(args: Namespace) -> None:
@@ -27,3 +35,10 @@ async def run(args: Namespace) -> None:
                 print(f"export {prefix}_API_KEY={sandbox.key} {prefix}_API_SECRET={sandbox.secret}")
         sys.stdout.flush()
         await asyncio.Event().wait()
+
+
+def _port(text: str) -> int:
+    with suppress(ValueError):
+        if 0 <= (port := int(text)) < 2**16:
+            return port
+    raise ArgumentTypeError(f"{text!r} is not a port")
