@@ -8,7 +8,7 @@ from time import monotonic
 
 from ..client.account import Account, Lane
 from ..errors import ClosedError, HotcoinError, RateLimitError
-from ..http.clock import Clock
+from ..access.clock import Clock
 from ..http.limiter import Limit, Priority
 from . import hints
 from .deals import Deals
