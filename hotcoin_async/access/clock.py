@@ -4,12 +4,15 @@ import time
 
 _REFRESH_SECONDS = 300.0
 _RECHECK_SECONDS = 30.0
+_STEP_SECONDS = 1.0
 
 
 class Clock:
     def __init__(self) -> None:
         self.offset_ms = 0
+        self.unanswered = False  # the last ask failed, so a refused signature proves little
         self._checked_at: float | None = None
+        self._wall_ahead = 0.0  # of the monotonic clock, at the last check
 
     def now_ms(self) -> int:
         return time.time_ns() // 1_000_000 + self.offset_ms
@@ -20,10 +23,12 @@ class Clock:
         lowest, highest = server_ms - received_ms - 1, server_ms + resolution - sent_ms
         if not lowest <= self.offset_ms <= highest:
             self.offset_ms = (lowest + highest) // 2
-        self.checked()
+        self.checked(answered=True)
 
-    def checked(self) -> None:
+    def checked(self, *, answered: bool) -> None:
+        self.unanswered = not answered
         self._checked_at = time.monotonic()
+        self._wall_ahead = time.time_ns() / 1e9 - self._checked_at
 
     def doubt(self, *, strongly: bool) -> None:
         """A signed call was refused, and not every venue says when the clock is the reason."""
@@ -32,7 +37,13 @@ class Clock:
 
     def is_due(self, *, in_a_hurry: bool = False) -> bool:
         """Whether to ask for the time. A routine refresh never delays an order."""
-        return self._checked_at is None or (not in_a_hurry and self._older_than(_REFRESH_SECONDS))
+        if self._checked_at is None or self._was_set():
+            return True
+        return not in_a_hurry and self._older_than(_REFRESH_SECONDS)
+
+    def _was_set(self) -> bool:
+        """Whether this machine's clock has jumped, which spoils the offset."""
+        return abs(time.time_ns() / 1e9 - time.monotonic() - self._wall_ahead) > _STEP_SECONDS
 
     def _older_than(self, seconds: float) -> bool:
         return self._checked_at is None or time.monotonic() - self._checked_at > seconds

@@ -56,6 +56,7 @@ class Turn:
     window: "Window"
     free_at: float
     urgent: bool
+    waited: bool = True  # false if `wait` only had to ask for it
 
     def finish(self, *, used: bool) -> None:
         window = self.window
@@ -220,6 +221,9 @@ class Windows:
     def dismiss(self, owner: object) -> None:
         for window in self._windows.values():
             window.dismiss(owner)
+
+    async def release(self, owner: object) -> None:
+        """A client has closed. A limiter that holds a connection for it lets go."""
 
 
 class RateLimiter:

@@ -9,6 +9,7 @@ import aiohttp
 from yarl import URL
 
 from .call import Encoded, NoReply, Response
+from .idle import IdleConnections
 
 MAX_REPLY_BYTES = 32 * 2**20
 _MAX_CONNECTIONS = 256
@@ -42,6 +43,7 @@ class Pool:
         self._base = base.scheme, base.raw_authority, base.raw_path.rstrip("/")
         self._session = session
         self._owns_session = session is None
+        self.idle: IdleConnections | None = None  # known from the first request on
         self._options: dict[str, Any] = {
             "allow_redirects": False,
             "raise_for_status": False,
@@ -62,6 +64,12 @@ class Pool:
         url = URL.build(
             scheme=scheme, authority=authority, path=prefix + path, query_string=query, encoded=True
         )
+        # Naming them also shuts out a retrying middleware on the caller's session.
+        middlewares: tuple[aiohttp.ClientMiddlewareType, ...] = ()
+        if method != "POST":
+            middlewares = (_send_once,)
+        if self.idle is None:
+            middlewares = (self._learn_the_way, *middlewares)
         try:
             async with asyncio.timeout_at(deadline):
                 response = await session.request(
@@ -69,8 +77,7 @@ class Pool:
                     url,
                     data=request.body,
                     headers=request.headers,
-                    # Naming them also shuts out a retrying middleware on the caller's session.
-                    middlewares=() if method == "POST" else (_send_once,),
+                    middlewares=middlewares,
                     # A timeout of its own tells "never connected" from "never answered".
                     timeout=aiohttp.ClientTimeout(connect=connect_within, ceil_threshold=math.inf),
                     **self._options,
@@ -90,11 +97,20 @@ class Pool:
         except aiohttp.ConnectionTimeoutError:
             return NoReply("timed out while connecting", sent=False)
         except TimeoutError:
-            return NoReply("no reply within the timeout", sent=True)
+            why = "no reply within the timeout"
         except _HungUpError:
-            return NoReply("the connection broke", sent=True)
+            why = "the connection broke"
         except Exception as error:
-            return NoReply(f"the connection broke ({type(error).__name__})", sent=True)
+            why = f"the connection broke ({type(error).__name__})"
+        if self.idle is not None:
+            await self.idle.discard()  # what killed one connection has often killed them all
+        return NoReply(why, sent=True)
+
+    async def _learn_the_way(
+        self, request: aiohttp.ClientRequest, handler: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        self.idle = self.idle or IdleConnections(request)
+        return await handler(request)
 
     def _open(self) -> aiohttp.ClientSession:
         self._session = aiohttp.ClientSession(
@@ -104,6 +120,8 @@ class Pool:
         return self._session
 
     async def close(self) -> None:
+        if self.idle is not None:
+            await self.idle.close()
         if self._owns_session and self._session is not None:
             await self._session.close()
 

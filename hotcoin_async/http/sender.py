@@ -4,7 +4,8 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..access.clock import Clock
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from .pool import Pool
 
 T = TypeVar("T")
+Observer = Callable[[Call[Any], float, HotcoinError | None], None]  # of each call, and its seconds
 log = logging.getLogger("hotcoin_async")
 
 _READ_ATTEMPTS = 3
@@ -48,11 +50,12 @@ class Sender:
         timeout: float,
         warm_connections: int,
     ) -> None:
-        self._warm_connections = warm_connections
         self.clock = Clock()
         self.timeout = timeout
         self.requests = self.errors = self.retries = self.limiter_waits = 0
         self.limiter_wait_seconds = 0.0
+        self.observers: list[Observer] = []
+        self._to_warm = warm_connections
         self._api = api
         self._make_pool = make_pool
         self._pool: Pool | None = None
@@ -81,7 +84,22 @@ class Sender:
             )
         return loop
 
-    async def send(self, call: Call[T], deadline: float | None = None) -> T:
+    def send(self, call: Call[T], deadline: float | None = None) -> Coroutine[Any, Any, T]:
+        return (self._observe if self.observers else self._send)(call, deadline)
+
+    async def _observe(self, call: Call[T], deadline: float | None) -> T:
+        started = time.perf_counter()
+        try:
+            result = await self._send(call, deadline)
+        except HotcoinError as error:
+            for observer in self.observers:
+                observer(call, time.perf_counter() - started, error)
+            raise
+        for observer in self.observers:
+            observer(call, time.perf_counter() - started, None)
+        return result
+
+    async def _send(self, call: Call[T], deadline: float | None) -> T:
         if deadline is None:
             deadline = self.deadline() if call.permit is None else call.permit.deadline
         if call.signed:
@@ -115,12 +133,22 @@ class Sender:
             if self._pool is not None and self.clock.is_due():
                 limit = now + min(_CLOCK_TIMEOUT, (deadline - now) / 2)
                 result = await self._attempt(self._api.clock_call, limit)
-                self.clock.checked()
+                self.clock.checked(answered=not isinstance(result, Failure))
                 if isinstance(result, Failure):
                     log.warning("cannot read the exchange's clock: %s", result.error)
         return abs(self.clock.offset_ms - before) > 1000
 
-    async def warm_up(self, deadline: float) -> None: ...
+    async def warm_up(self, deadline: float) -> None:
+        if self._pool is not None and self._pool.idle is not None:
+            self._keep_warm(self._pool)
+            with suppress(TimeoutError):  # they go on opening, and a cold order still works
+                async with asyncio.timeout_at(deadline):
+                    await self._pool.idle.until_warm()
+
+    def _keep_warm(self, pool: "Pool") -> None:
+        if self._to_warm and pool.idle is not None and not self.closed:
+            pool.idle.keep_warm(self._to_warm)
+            self._to_warm = 0
 
     def refuse_new_calls(self) -> None:
         self.closed = True
@@ -130,6 +158,8 @@ class Sender:
     async def close(self) -> None:
         if self._pool is not None:
             await self._pool.close()
+        if self._limiter is not None:
+            await self._limiter.release(self)
 
     async def _attempt(self, call: Call[T], deadline: float) -> T | Failure:
         if self._pool is None:
@@ -160,6 +190,8 @@ class Sender:
             self.requests += 1
             sent = True
             response = await self._pool.send(call.method, request, connect_by - now, deadline)
+            if call.write:
+                self._keep_warm(self._pool)
             if isinstance(response, NoReply):
                 late = permit is not None and not response.sent and loop.time() >= permit.send_by
                 return Failure(_stale(call)) if late else outcome.unanswered(call, response)
@@ -199,8 +231,9 @@ class Sender:
                     raise permit.refusal
                 leave_by = min(leave_by, permit.send_by)
             turn = await window.wait(call.priority, leave_by, self, permit)
-            self.limiter_waits += 1
-            self.limiter_wait_seconds += window.loop.time() - started
+            if turn.waited:
+                self.limiter_waits += 1
+                self.limiter_wait_seconds += window.loop.time() - started
         return turn
 
     def _judge(self, call: Call[T], response: Response, sent_ms: int) -> T | Failure:
