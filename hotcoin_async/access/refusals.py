@@ -1,7 +1,11 @@
 """Which error a refusal stands for."""
 
+import math
 import re
+import time
 from collections.abc import Mapping
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 
 from msgspec import Struct
 
@@ -15,6 +19,8 @@ from ..errors import (
 )
 
 Kind = type[RejectedError] | None
+
+_LONGEST_PAUSE = 3600.0
 
 
 class Refusal(Struct):
@@ -63,3 +69,19 @@ def classify(code: int | None, message: str, known: Mapping[int, Kind]) -> Refus
         matches = (k for pattern, k in _WORDING if re.search(pattern, message[:500], re.I))
         kind = next(matches, RejectedError)
     return Refusal(code, message, kind)
+
+
+def retry_after(header: str | None, default: float) -> float:
+    """The seconds that a Retry-After header asks for, as a number or a date; an hour at most."""
+    if header is None:
+        return default
+    try:
+        seconds = float(header)
+    except ValueError:
+        try:
+            moment = parsedate_to_datetime(header)
+            # One of HTTP's three date forms names no zone, and all of them are in UTC.
+            seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - time.time()
+        except (ValueError, OverflowError):
+            return default
+    return min(seconds, _LONGEST_PAUSE) if 0 < seconds < math.inf else default

@@ -4,17 +4,8 @@ from datetime import UTC, datetime
 
 from ..errors import InvalidRequestError
 from ..models import Candle
+from ..models.intervals import period_ms as period_ms
 from .paging import Span
-
-_UNIT_MS = {"m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000, "mo": 2_592_000_000}
-
-
-def period_ms(interval: str) -> int:
-    unit = interval.lstrip("0123456789")
-    count = int(interval.removesuffix(unit) or 0)
-    if not count or unit not in _UNIT_MS:
-        raise InvalidRequestError(f"interval must read like 1m, 1h, 1d or 1w; got {interval!r}")
-    return count * _UNIT_MS[unit]
 
 
 def within(recent: list[Candle], span: Span) -> list[Candle]:

@@ -1,12 +1,9 @@
 """What a failed request means: refused, safe to try again, or unknown."""
 
-import math
-import time
-from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 
 from ..access.credentials import Credentials
-from ..access.refusals import Refusal
+from ..access.refusals import Refusal, retry_after
 from ..errors import (
     AuthenticationError,
     DecodeError,
@@ -18,13 +15,12 @@ from ..errors import (
 )
 from .call import Call, NoReply, Response
 
-_LONGEST_PAUSE = 3600.0
-
 
 class Failure(NamedTuple):
     error: HotcoinError
     transient: bool = False  # a read may be tried again
     stale_clock: bool = False  # even a write may be, once the clock is right
+    retry_after: float = 0.0  # seconds that a server in trouble asks to be left alone
 
 
 def unanswered(call: Call[Any], failure: NoReply) -> Failure:
@@ -42,7 +38,8 @@ def unreadable(call: Call[Any], response: Response, why: str, keys: Credentials)
         reason = f"HTTP {status} with an unreadable reply ({keys.redact(why)}): {excerpt}"
         return _in_doubt(call, reason, status, DecodeError, False)
     transient = status >= 500 or status == 408
-    return _in_doubt(call, f"HTTP {status}: {excerpt}", status, UnavailableError, transient)
+    failure = _in_doubt(call, f"HTTP {status}: {excerpt}", status, UnavailableError, transient)
+    return failure._replace(retry_after=retry_after(response.retry_after, 0.0))
 
 
 def refused(
@@ -55,7 +52,8 @@ def refused(
     if status == 429:
         kind = RateLimitError
     elif kind is None or status >= 500 or status == 408 or 300 <= status < 400:
-        return _in_doubt(call, said, status, UnavailableError, True)
+        failure = _in_doubt(call, said, status, UnavailableError, True)
+        return failure._replace(retry_after=retry_after(response.retry_after, 0.0))
     elif status == 401 and kind is RejectedError:
         kind = AuthenticationError
     advice = refusal.advice if kind is AuthenticationError else ""
@@ -67,7 +65,7 @@ def refused(
         body=_excerpt(response, keys),
     )
     if isinstance(error, RateLimitError):
-        error.retry_after = _retry_after(response.retry_after, rate_pause)
+        error.retry_after = retry_after(response.retry_after, rate_pause)
     return Failure(error, kind is RateLimitError, refusal.stale_clock and status != 429)
 
 
@@ -90,16 +88,3 @@ def _in_doubt(
 
 def _excerpt(response: Response, keys: Credentials) -> str:
     return keys.redact(response.body[:4096].decode(errors="replace")) or "(empty body)"
-
-
-def _retry_after(header: str | None, default: float) -> float:
-    if header is None:
-        return default
-    try:
-        seconds = float(header)
-    except ValueError:
-        try:
-            seconds = parsedate_to_datetime(header).timestamp() - time.time()
-        except (ValueError, OverflowError):
-            return default
-    return min(seconds, _LONGEST_PAUSE) if 0 < seconds < math.inf else default
