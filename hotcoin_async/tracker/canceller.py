@@ -35,6 +35,14 @@ def awaiting(entry: Entry) -> Iterator[None]:
         entry.waiters -= 1
 
 
+def _is_no_stop(entry: Entry) -> bool:
+    return not entry.order.conditional
+
+
+def _may_be_ours(entry: Entry) -> bool:
+    return entry.ours or entry.maybe_ours
+
+
 class Canceller:
     """Serves one call. Its patience starts anew with each order that ends."""
 
@@ -65,13 +73,17 @@ class Canceller:
 
     async def cancel_all(self, pages: list[Page]) -> list[Order]:
         """Every open order but the stops, with those that only a new list shows."""
-        await asyncio.sleep(0)  # a placement whose task was only just made came first too
-        slips = self._desk.slips_on(*(page.symbol for page in pages))
-        flying = withdraw(filter(Slip.is_swept_by_cancel_all, slips), "cancel_all withdrew it")
-        return await self._clear(pages, flying, lambda e: not e.order.conditional, list_anew=True)
+        with self._watch.keeping(*pages):
+            await asyncio.sleep(0)  # a placement whose task was only just made came first too
+            symbols = [page.symbol for page in pages]
+            self._watch.cleared_at.update(dict.fromkeys(symbols, monotonic()))
+            slips = filter(Slip.is_swept_by_cancel_all, self._desk.slips_on(*symbols))
+            flying = withdraw(slips, "cancel_all withdrew it")
+            return await self._clear(pages, flying, _is_no_stop, list_anew=True)
 
     async def cancel_own(self, pages: list[Page]) -> list[Order]:
-        return await self._clear(pages, [], lambda e: e.ours or e.maybe_ours, list_anew=False)
+        with self._watch.keeping(*pages):
+            return await self._clear(pages, [], _may_be_ours, list_anew=False)
 
     async def _clear(
         self,
@@ -82,13 +94,13 @@ class Canceller:
         list_anew: bool,
     ) -> list[Order]:
         async def behind_its_placements(page: Page) -> None:
-            lost = page.unanswered()
+            unsettled = [placement for placement in page.placements if not placement.is_settled]
             for slip in flying:
                 if slip.ticket.symbol == page.symbol:
                     await slip.ended()
-            lost = [*lost, *(p for p in page.unanswered() if p not in lost)]
+            lost = [placement for placement in unsettled if placement.failed_at is not None]
             await self._until(lambda: all(p.is_settled for p in lost))
-            if list_anew:
+            if list_anew or page.placements:  # one that was given up may have landed since
                 await self._list_anew(page)
             await self._cancel_on(page, chosen)
             for placement in lost:

@@ -37,13 +37,14 @@ def new_terms(
 
 
 async def replace_order(
-    watch: Watch, placer: Placer, entry: Entry, request: OrderRequest
+    watch: Watch, placer: Placer, entry: Entry, request: OrderRequest, called_at: float
 ) -> Order | None:
-    called_at = monotonic()
     watch.page(request.symbol)
     # It stands in for the new order, so that `cancel_all` or the exit can withdraw that.
     stand_in, slip = placer.accept(request), None
     entry.replaced = True
+    if watch.cleared_at.get(request.symbol, 0) > called_at and stand_in.is_swept_by_cancel_all():
+        stand_in.withdraw("cancel_all withdrew it")  # while the old order was looked up
     try:
         await watch.client.internals.desk.check(stand_in)
         old = await Canceller(watch).cancel(entry)

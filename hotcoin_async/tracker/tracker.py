@@ -177,11 +177,12 @@ class OrderTracker:
         or its fills are unknown, it raises UnknownOutcomeError and places nothing. Otherwise it
         raises as `cancel` and `place` do.
         """
+        called_at = monotonic()
         entry = await self._find(ref)
         if isinstance(entry, Order):
             raise InvalidRequestError(f"order {entry.id} ended too long ago to be replaced")
         request = new_terms(entry, price, quantity, send_within)
-        return await replace_order(self._watch, self._placer, entry, request)
+        return await replace_order(self._watch, self._placer, entry, request, called_at)
 
     async def wait(self, ref: OrderRef | Order) -> Order:
         """Wait until an order is final, for as long as the exchange confirms that it is open.
@@ -295,9 +296,13 @@ class OrderTracker:
         if ref.symbol is None:
             raise InvalidRequestError("an order that is not tracked yet needs its symbol")
         page, asked_at = self._watch.page(ref.symbol, leaving_too=True), monotonic()
-        order = await self._client.order(ref)
-        await self._watch.poller().reader(page).take_in(order, asked_at)
-        return ledger.find(order) or order
+        with self._watch.keeping(page):
+            order = await self._client.order(ref)
+            await self._watch.poller().reader(page).take_in(order, asked_at)
+        found = ledger.find(order)
+        if found is None and not order.status.is_final:
+            raise InvalidRequestError(f"order {order.id} is not tracked: its market was removed")
+        return found or order
 
     async def _leave(self, cause: BaseException | None) -> None:
         try:

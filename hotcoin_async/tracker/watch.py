@@ -3,7 +3,8 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Coroutine, Iterable
+from collections import Counter
+from collections.abc import Callable, Coroutine, Iterable, Iterator
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -40,12 +41,14 @@ class Watch:
         self.times = times
         self.journal = journal
         self.patience = times.grace + 2 * client.internals.rest.timeout
+        self.cleared_at: dict[str, float] = {}  # by market, when `cancel_all` last began
         self._venue = client.internals.account.abilities
         self.funds = Funds(times.balance_lag, fills_move_totals=self._venue.spot_balances)
         self._outbox = outbox
         self._poller: Poller | None = None
         self._feed: Subscription[Any] | None = None
         self._tapes: dict[str, asyncio.Task[None]] = {}
+        self._kept: Counter[Page] = Counter()
         self._tasks = Tasks(self._on_failure)
         self._changing_markets = asyncio.Lock()
         self._changed = asyncio.Event()
@@ -128,25 +131,53 @@ class Watch:
             new = [market for market in markets if market.symbol not in ledger.pages]
             if new and self._feed is not None:
                 await self._feed.add(*(topics.orders(market.symbol) for market in new))
-            pages = [ledger.open_page(market, monotonic()) for market in new]
+            known = [ledger.pages[market.symbol] for market in markets if market not in new]
+            fresh = [ledger.open_page(market, monotonic()) for market in new]
+            fresh += [self._begin_anew(page) for page in known if not page.started]
+            back = [page for page in known if page.started and page.leaving]
             try:
-                await self._read_first(pages)
+                await self._read_first(fresh)
+                await self._take_back(back)
             except BaseException:
-                for page in pages:
+                for page in (*back, *map(self._unadopt, fresh)):
                     page.leaving = True
                 raise
-            for market in markets:
-                page = ledger.pages.get(market.symbol) or ledger.open_page(market, monotonic())
-                if not page.started:
-                    await self._read_first([page])
-                page.leaving = False
 
     async def remove(self, symbols: Iterable[str]) -> None:
         async with self._changing_markets:
-            markets, pages = await self._markets(symbols), self.ledger().pages
-            for market in markets:
-                if market.symbol in pages:
-                    pages[market.symbol].leaving = True
+            pages, markets = self.ledger().pages, self.client.internals.markets
+            spelled = {markets.spell(symbol): symbol for symbol in symbols}
+            # A misspelling is an error, but a tracked market may have been delisted since.
+            await self._markets(given for name, given in spelled.items() if name not in pages)
+            for name in spelled.keys() & pages.keys():
+                pages[name].leaving = True
+
+    @contextlib.contextmanager
+    def keeping(self, *pages: Page) -> Iterator[None]:
+        """A removed market stays in the ledger while a caller reads it."""
+        kept = Counter(pages)
+        self._kept += kept
+        try:
+            yield
+        finally:
+            self._kept -= kept
+
+    async def _take_back(self, pages: list[Page]) -> None:
+        """Removed markets that have not drained yet. Nothing was adopted there meanwhile."""
+        for page in pages:
+            page.leaving = False
+        await all_or_none(self.poller().reader(page).check(sweep=False) for page in pages)
+
+    def _begin_anew(self, page: Page) -> Page:
+        self.ledger().drop_page(page)
+        return self.ledger().open_page(page.market, monotonic())
+
+    def _unadopt(self, page: Page) -> Page:
+        """After a failed `add`, so that `cancel_all` does not reach that market's orders."""
+        traded = page.placements or any(entry.ours for entry in page.active)
+        if traded or page in self._kept or self._ending is not None:
+            return page
+        return self._begin_anew(page)
 
     async def _markets(self, symbols: Iterable[str]) -> list[Market]:
         markets = [await self.client.internals.markets.get(symbol) for symbol in symbols]
@@ -206,6 +237,8 @@ class Watch:
             self.funds.filled_unseen(monotonic())
         if not polling.lists_all_fills:
             for page in pages:
+                if tape := self._tapes.get(page.symbol):  # left by a failed `add`
+                    tape.cancel()
                 self._tapes[page.symbol] = self._tasks.spawn(self._follow_trades(page))
 
     async def _follow_trades(self, page: Page) -> None:
@@ -223,10 +256,10 @@ class Watch:
         state, desk = self.poller().state, self.client.internals.desk
         while True:
             await asyncio.sleep(state.beat)
-            for page in self.pages():
-                async with self._changing_markets:
+            async with self._changing_markets:
+                for page in self.pages():
                     busy = page.active or page.takes_new_orders(monotonic())
-                    read = any(read.symbol == page.symbol for read in state.running)
+                    read = page in self._kept or any(r.symbol == page.symbol for r in state.running)
                     if not (busy or read or desk.slips_on(page.symbol)) and self._feed:
                         state.ledger.drop_page(page)
                         if tape := self._tapes.pop(page.symbol, None):
