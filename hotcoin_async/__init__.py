@@ -60,6 +60,7 @@ from .models import (
     WalletStatus,
 )
 from .perpetual import HotcoinPerpetual
+from .serialize import from_json, to_json
 from .spot import HotcoinSpot
 from .stream import StreamSettings, Subscription
 from .tracker import OrderTracker
@@ -127,6 +128,8 @@ __all__ = [
     "UnknownOutcomeError",
     "WalletStatus",
     "WithdrawnError",
+    "from_json",
     "signing",
+    "to_json",
     "topics",
 ]
