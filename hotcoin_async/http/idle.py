@@ -1,6 +1,7 @@
 """The idle connections to one host in an aiohttp session. No request is ever sent from here."""
 
 import asyncio
+import copy
 import logging
 import math
 from collections.abc import Callable
@@ -27,7 +28,7 @@ class IdleConnections:
     """`like` is any request that the session made to the host; it knows the proxy and the TLS."""
 
     def __init__(self, like: aiohttp.ClientRequest) -> None:
-        self._like = like
+        self._like = _twin(like)
         self._fresh: list[ResponseHandler] = []
         self._keeper: asyncio.Task[None] | None = None
         self._tried = asyncio.Event()
@@ -109,7 +110,14 @@ class IdleConnections:
         config.freeze()
         trace = Trace(session, config, config.trace_config_ctx())
         timeout = aiohttp.ClientTimeout(connect=_CONNECT_SECONDS)
-        return await session.connector.connect(self._like, [trace], timeout)
+        return await session.connector.connect(_twin(self._like), [trace], timeout)
+
+
+def _twin(request: aiohttp.ClientRequest) -> aiohttp.ClientRequest:
+    """Connecting adds to a request's proxy headers, which would then name another pool."""
+    twin = copy.copy(request)
+    twin.proxy_headers = copy.copy(request.proxy_headers)
+    return twin
 
 
 def _give_up() -> None:

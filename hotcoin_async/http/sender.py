@@ -291,7 +291,7 @@ class Sender:
         backoff: float = _FIRST_BACKOFF * 2 ** (attempt - 1) * random.uniform(0.5, 1.5)
         if isinstance(failure.error, RateLimitError):
             return failure.error.retry_after + backoff
-        return backoff
+        return failure.retry_after + backoff
 
 
 def _stale(call: Call[Any]) -> WithdrawnError:
