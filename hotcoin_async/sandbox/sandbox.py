@@ -1,7 +1,7 @@
 """The sandbox's public face."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from ssl import SSLContext
 from typing import Any, Literal, Self, TypeVar, Unpack
 
@@ -14,10 +14,9 @@ from ..models.enums import choice
 from ..models.numbers import Amount, amount, positive
 from ..perpetual import HotcoinPerpetual
 from ..spot import HotcoinSpot
-from .engine.exchange import Exchange
+from .engine.arithmetic import own_arithmetic
 from .engine.futures import FuturesExchange
 from .engine.listings import listings
-from .engine.market import Market
 from .engine.orders import RefusedError, SandboxOrder
 from .engine.spot import SpotExchange
 from .faults import AppliedFaults, Faults
@@ -29,6 +28,7 @@ from .fronts.perpetual_socket import PerpetualSocket
 from .fronts.spot_rest import SpotRest
 from .fronts.spot_socket import SpotSocket
 from .server import Server
+from .spellings import find
 from .wire import Request
 
 C = TypeVar("C", bound=Client[Any])
@@ -51,7 +51,7 @@ class Sandbox:
     live: False stills the market maker, so that nothing happens unless a test makes it.
     rate_limits: False lifts the rate limits, here and in the clients it makes.
     history: how many finished orders, fills and requests it remembers.
-    perpetual_sign_host: the one signing host that the perpetual venue accepts.
+    perpetual_sign_host: the signing host that the perpetual venue accepts, or several.
     host, port, ssl: where to listen (a free loopback port), and a server TLS context.
     markets: more markets and their prices, as {"aaa_usdt": "12.5"}, on all venues and with funds.
     """
@@ -66,7 +66,7 @@ class Sandbox:
         live: bool = True,
         rate_limits: bool = True,
         history: int = 10_000,
-        perpetual_sign_host: str = "api-ct.hotcoin.fit",
+        perpetual_sign_host: str | Sequence[str] = "api-ct.hotcoin.fit",
         host: str = "127.0.0.1",
         port: int = 0,
         ssl: SSLContext | None = None,
@@ -78,12 +78,15 @@ class Sandbox:
         self._url: str | None = None
         self._clients: list[Client[Any]] = []
         self._maker: asyncio.Task[None] | None = None
-        added = listings(markets)
-        spot = self._spot = SpotExchange(faults, seed, history, added)
-        futures = self._futures = FuturesExchange(faults, seed, history, added)
-        gate = Gate(faults, rate_limits, perpetual_sign_host)
+        gate = Gate(faults, rate_limits, _hosts(perpetual_sign_host))
         signatures = Signatures(gate)
-        self._wallet = hoo_wallet.HooWallet(gate, spot)
+        with own_arithmetic():
+            added = listings(markets)
+            spot = self._spot = SpotExchange(faults, seed, history, added)
+            futures = self._futures = FuturesExchange(faults, seed, history, added)
+            self._wallet = hoo_wallet.HooWallet(gate, spot)
+            spot.open_for_business()
+            futures.open_for_business()
         spot_socket, hoo_socket = SpotSocket(gate), HooSocket(gate, signatures, spot)
         perpetual_socket = PerpetualSocket(gate, futures)
         spot.listeners += spot_socket, hoo_socket
@@ -98,8 +101,6 @@ class Sandbox:
         self._server = Server(
             faults, rest, {**sockets, _SOCKET_PATHS["spot"]: spot_socket}, history
         )
-        spot.open_for_business()
-        futures.open_for_business()
 
     async def __aenter__(self) -> Self:
         try:
@@ -177,10 +178,16 @@ class Sandbox:
         """Another trader places a limit order."""
         self._outsider(symbol, side, quantity, price, "limit")
 
-    def set_price(self, symbol: str, price: Amount) -> None:
-        """Move the market maker and the mark price. Orders in the way fill, and triggers fire."""
-        for exchange, market in self._find(symbol):
-            exchange.set_price(market, max(positive("price", price), market.tick))
+    def set_price(self, symbol: str, price: Amount, *, index: Amount | None = None) -> None:
+        """Move the market maker and the mark price. Orders in the way fill, and triggers fire.
+
+        A contract's index price follows its mark, or stays at `index` until the next call.
+        """
+        mark, pinned = positive("price", price), None if index is None else positive("index", index)
+        with own_arithmetic():
+            for exchange, market in find(symbol, self._spot, self._futures):
+                market.pinned_index = pinned
+                exchange.set_price(market, max(mark, market.tick))
 
     def set_balance(self, asset: str, free: Amount, *, perpetual: bool = False) -> None:
         """Set the free amount of an asset, on the perpetual account if `perpetual`.
@@ -188,13 +195,14 @@ class Sandbox:
         A rise on spot shows as a deposit in Hoo's wallet.
         """
         asset, exchange = asset.upper(), self._futures if perpetual else self._spot
-        funds = exchange.funds().get(asset)
-        change = amount("free", free) - (funds.free if funds else 0)
-        holdings = self._futures.wallet if perpetual else self._spot.free
-        holdings[asset] = holdings.get(asset, 0) + change
-        if change > 0 and not perpetual:
-            self._wallet.record_deposit(asset, change)
-        exchange.report_funds()
+        with own_arithmetic():
+            funds = exchange.funds().get(asset)
+            change = amount("free", free) - (funds.free if funds else 0)
+            holdings = self._futures.wallet if perpetual else self._spot.free
+            holdings[asset] = holdings.get(asset, 0) + change
+            if change > 0 and not perpetual:
+                self._wallet.record_deposit(asset, change)
+            exchange.report_funds()
 
     def _options(
         self, venue: Literal["spot", "hoo", "perpetual"], given: ClientOptions
@@ -209,21 +217,10 @@ class Sandbox:
         ]
         return client
 
-    def _find(self, symbol: str) -> list[tuple[Exchange, Market]]:
-        name = symbol.lower()
-        names: list[tuple[Exchange, str]] = [
-            (self._spot, name.replace("-", "_").replace("/", "_")),
-            (self._futures, name.replace("/", "")),
-        ]
-        if found := [(where, where.markets[n]) for where, n in names if n in where.markets]:
-            return found
-        known = ", ".join([*self._spot.markets, *self._futures.markets])
-        raise InvalidRequestError(f"the sandbox has no market {symbol!r}; it has {known}")
-
     def _outsider(
         self, symbol: str, side: str, quantity: Amount, price: Amount | None, kind: str
     ) -> None:
-        (exchange, market), *others = self._find(symbol)
+        (exchange, market), *others = find(symbol, self._spot, self._futures)
         if others and any(isinstance(client, HotcoinPerpetual) for client in self._clients):
             raise InvalidRequestError(
                 f"{symbol!r} could be the spot market {market.symbol!r} or the contract "
@@ -232,12 +229,21 @@ class Sandbox:
         side, size = choice("side", side, Side).value, positive("quantity", quantity)
         limit = None if price is None else positive("price", price)
         try:
-            exchange.outsider(market, side, size, limit, kind)
+            with own_arithmetic():
+                exchange.outsider(market, side, size, limit, kind)
         except RefusedError as error:
             raise InvalidRequestError(f"the {error} is off {market.symbol}'s step") from None
 
     async def _make_markets(self) -> None:
         while True:
             await asyncio.sleep(_STIR_SECONDS)
-            self._spot.stir()
-            self._futures.stir()
+            with own_arithmetic():
+                self._spot.stir()
+                self._futures.stir()
+
+
+def _hosts(given: str | Sequence[str]) -> list[str]:
+    hosts = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    if not hosts or not all(isinstance(host, str) for host in hosts):
+        raise InvalidRequestError(f"perpetual_sign_host is a host or a list of them, not {given!r}")
+    return hosts

@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl
 
 from aiohttp import WSMsgType, web
 
+from .engine.arithmetic import own_arithmetic
 from .faults import AppliedFaults
 from .fronts.common import SocketFront
 from .wire import Peer, Request, Response
@@ -56,9 +57,10 @@ class Server:
         try:
             request = await _read(raw)
             self.requests.append(request)
-            if request.path in self._sockets:
-                return await self._serve_socket(raw, transport, self._sockets[request.path])
-            return await self._serve_request(request, transport)
+            with own_arithmetic():
+                if request.path in self._sockets:
+                    return await self._serve_socket(raw, transport, self._sockets[request.path])
+                return await self._serve_request(request, transport)
         except ConnectionError:
             return web.Response(status=499)
         finally:

@@ -5,7 +5,6 @@ import itertools
 import random
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple, Protocol
 
@@ -43,15 +42,8 @@ class Listener(Protocol):
 class Exchange(ABC):
     """One account trades against a market maker, and against whoever a test sends in."""
 
-    def __init__(
-        self,
-        markets: Iterable[Market],
-        faults: AppliedFaults,
-        seed: int,
-        history: int,
-        first_id: int,
-    ) -> None:
-        self.markets = {market.symbol: market for market in markets}
+    def __init__(self, faults: AppliedFaults, seed: int, history: int, first_id: int) -> None:
+        self.markets: dict[str, Market] = {}
         self.listeners: list[Listener] = []
         self.orders: dict[int, BookedOrder] = {}
         self.open: dict[int, BookedOrder] = {}
@@ -65,9 +57,13 @@ class Exchange(ABC):
         self._execution_ids = itertools.count(7_700_001)
         self._reports = itertools.count(1)
         self._shown_report = 0
-        self._maker_orders: dict[str, list[BookedOrder]] = {symbol: [] for symbol in self.markets}
-        for market in self.markets.values():
-            market.opened_ms = faults.now_ms()
+        self._maker_orders: dict[str, list[BookedOrder]] = {}
+
+    def add(self, market: Market) -> None:
+        """List a market, in the place of any that has its symbol."""
+        market.opened_ms = self._faults.now_ms()
+        self.markets[market.symbol] = market
+        self._maker_orders[market.symbol] = []
 
     def open_for_business(self) -> None:
         for market in self.markets.values():
@@ -90,7 +86,7 @@ class Exchange(ABC):
         market = self.markets[order.symbol]
         if order.status == "open":
             market.resting[order.side].remove(order)
-        order.status = "cancelled"
+        order.status, order.ended_by = "cancelled", "user"
         self._changed(order)
         self._after_change(market)
 
@@ -193,7 +189,7 @@ class Exchange(ABC):
         if order.status == "open" and order.kind in ("limit", "post_only") and not killed:
             market.rest(order)
         elif order.status == "open":
-            order.status = "cancelled"
+            order.status, order.ended_by = "cancelled", "system"
             self._changed(order)
 
     def _execute(self, market: Market, order: BookedOrder, trade: Print, *, maker: bool) -> None:

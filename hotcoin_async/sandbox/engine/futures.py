@@ -16,6 +16,7 @@ from .orders import ZERO, BookedOrder, Execution, RefusedError
 
 MAKER_FEE, TAKER_FEE = Decimal("0.0002"), Decimal("0.0006")
 MAX_LEVERAGE = 125
+_HELD_BY_OTHERS = Decimal(50_000)
 
 
 @dataclass(eq=False)
@@ -58,19 +59,27 @@ class FuturesExchange(Exchange):
             Market("f_btcusdt", "BTC", "USDT", 1, 0, bitcoin.mark, demo=True),
         ]
         markets[-1].contract_size = bitcoin.contract_size
-        super().__init__(contracts(markets, added), faults, seed, history, 4_542_234_705_937_001)
+        super().__init__(faults, seed, history, 4_542_234_705_937_001)
         self.wallet = {"USDT": Decimal(100_000), "BTC": Decimal(1), "F_USDT": Decimal(50_000)}
         for listing in added:
             self.wallet.setdefault(listing.quote, Decimal(100_000))
-        sides = [(market, side) for market in self.markets.values() for side in ("long", "short")]
-        self.positions = {
-            (market.symbol, side): Position(number, market, side)
-            for number, (market, side) in enumerate(sides, 7_000_001)
-        }
+        self.positions: dict[tuple[str, str], Position] = {}
+        for market in contracts(markets, added):
+            self.add(market)
         self.isolated: set[str] = set()
         self.auto_margin: set[str] = set()
         self.on_position: Callable[[Position], None] = lambda position: None
         self._in_orders: dict[str, Decimal] = defaultdict(Decimal)
+
+    def add(self, market: Market) -> None:
+        super().add(market)
+        for side in ("long", "short"):
+            new = Position(7_000_001 + len(self.positions), market, side)
+            self.positions.setdefault((market.symbol, side), new).market = market
+
+    def open_interest(self, market: Market) -> Decimal:
+        yours = (self.positions[market.symbol, side].quantity for side in ("long", "short"))
+        return sum(yours, _HELD_BY_OTHERS)
 
     def funds(self) -> dict[str, Funds]:
         funds = {}
@@ -122,12 +131,16 @@ class FuturesExchange(Exchange):
     def _fire(self, market: Market, parent: BookedOrder) -> None:
         order = replace(parent, status="open", executions=[], parent=parent.serial)
         order.id, order.created_ms = str(next(self._order_ids)), self._faults.now_ms()
+        try:  # a trial, because the parent's last report says whether it failed
+            self._reserve(market, order, [])
+            self._release(market, order)
+        except RefusedError:
+            order.status, order.ended_by, parent.ended_by = "cancelled", "failure", "failure"
         parent.status = "triggered"
         self._changed(parent)
-        try:
+        if order.status == "open":
             self._admit(market, order)
-        except RefusedError:
-            order.status = "cancelled"
+        else:
             self.orders[order.serial] = self.open[order.serial] = order
             self._changed(order)
 
@@ -177,7 +190,7 @@ class FuturesExchange(Exchange):
 
 
 def _watched(market: Market, order: BookedOrder) -> Decimal:
-    return market.last if order.trigger_by == "last" else market.mark
+    return {"last": market.last, "index": market.index}.get(order.trigger_by, market.mark)
 
 
 def _is_due(market: Market, order: BookedOrder) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from decimal import Context, Decimal
+from decimal import Decimal
 from typing import NamedTuple
 
 from ...errors import InvalidRequestError
@@ -58,7 +58,7 @@ def _listing(symbol: str, given: Amount) -> Listing:
         raise InvalidRequestError(f"the price of {symbol} must be from 1e-12 to 1e9")
     # A computed float has 17 digits, and the engine's sums would outgrow their precision.
     if len(price.as_tuple().digits) > _MOST_DIGITS:
-        price = Context(_MOST_DIGITS).normalize(price)
+        price = round(price, _MOST_DIGITS - 1 - price.adjusted()).normalize()
     return Listing(assets[1].upper(), assets[2].upper(), price)
 
 

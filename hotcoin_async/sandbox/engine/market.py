@@ -44,6 +44,7 @@ class Market:
     inverse: bool = False
     demo: bool = False
     opened_ms: int = 0
+    pinned_index: Decimal | None = None
     resting: dict[str, list[BookedOrder]] = field(default_factory=lambda: {"buy": [], "sell": []})
     prints: deque[Print] = field(default_factory=lambda: deque(maxlen=100))
 
@@ -56,6 +57,10 @@ class Market:
     @property
     def margin_asset(self) -> str:
         return ("F_" if self.demo else "") + (self.base if self.inverse else self.quote)
+
+    @property
+    def index(self) -> Decimal:
+        return self.pinned_index or self.mark
 
     def value(self, quantity: Decimal, price: Decimal) -> Decimal:
         size = quantity * self.contract_size
@@ -131,6 +136,11 @@ class Market:
         hours = (time_ms - self.opened_ms) / 3_600_000
         swing = 0.02 * math.sin(hours / 17) + 0.004 * math.sin(hours * 1.3)
         return (self._first_price * Decimal(1 + swing)).quantize(self.tick)
+
+
+def spot_symbol(name: str) -> str:
+    """Hotcoin's spelling of a Hoo symbol, whose base may hold a hyphen."""
+    return "_".join(name.lower().rsplit("-", 1))
 
 
 def _merged(start: int, bars: list[Bar]) -> Bar:

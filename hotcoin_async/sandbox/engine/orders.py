@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal
 
+from .arithmetic import OWN
+
 ZERO = Decimal(0)
 
 
@@ -44,7 +46,7 @@ class SandboxOrder:
     @property
     def remaining(self) -> Decimal:
         """The quantity that has not been filled."""
-        return self.quantity - self.filled
+        return OWN.subtract(self.quantity, self.filled)
 
 
 @dataclass(eq=False)
@@ -55,6 +57,7 @@ class BookedOrder(SandboxOrder):
     held: Decimal = field(default=ZERO, repr=False)
     parent: int = field(default=0, repr=False)
     fires_above: bool = field(default=False, repr=False)
+    ended_by: Literal["", "system", "user", "failure"] = field(default="", repr=False)
 
     @property
     def serial(self) -> int:

@@ -23,7 +23,9 @@ class SpotExchange(Exchange):
             Market("old_usdt", "OLD", "USDT", 4, 2, Decimal(1), active=False),
             *(listing.spot() for listing in added),
         ]
-        super().__init__(markets, faults, seed, history, 2_610_012_400_000_001)
+        super().__init__(faults, seed, history, 2_610_012_400_000_001)
+        for market in markets:
+            self.add(market)
         self.free: dict[str, Decimal] = defaultdict(Decimal)
         self.free |= {"USDT": Decimal(1_000_000), "BTC": Decimal(10), "ETH": Decimal(100)}
         for listing in added:

@@ -30,7 +30,7 @@ class Gate:
 
     faults: AppliedFaults
     rate_limits: bool
-    perpetual_sign_host: str
+    perpetual_sign_hosts: Sequence[str]
     _arrivals: dict[str, deque[float]] = field(default_factory=lambda: defaultdict(deque))
 
     def count(self, name: str, request: Request, calls: int, seconds: float = 1) -> None:
@@ -43,29 +43,29 @@ class Gate:
             raise RefusedError("rate")
         arrivals.append(request.time)
 
-    def check(self, time_ms: int, tolerance_ms: int, key: object, given: object, due: str) -> None:
+    def check(self, time_ms: int, tolerance_ms: int, key: object, given: object, *due: str) -> None:
         if abs(time_ms - self.faults.now_ms()) > tolerance_ms:
             raise RefusedError("clock")
         if key != KEY:
             raise RefusedError("key")
-        if given != due:
+        if given not in due:
             raise RefusedError("signature")
 
-    def check_v2(self, request: Request, host: str) -> None:
+    def check_v2(self, request: Request, *hosts: str, bare_commas: bool = False) -> None:
         params = dict(request.params)
         for name in _V2_FIELDS:
             need(params, name)
-        try:
-            moment = datetime.strptime(params["Timestamp"], "%Y-%m-%dT%H:%M:%S.%fZ")
-        except ValueError:
-            raise RefusedError("parameter", "Timestamp") from None
-        given = params.pop("Signature")
+        time_ms, given = iso_time(params, "Timestamp"), params.pop("Signature")
         query = "&".join(f"{quote(k, safe='')}={quote(params[k], safe='')}" for k in sorted(params))
-        due = base64_mac("\n".join((request.method, host, request.path, query)))
+        queries = {query, query.replace("%2C", ",")} if bare_commas else {query}
+        due = [
+            base64_mac("\n".join((request.method, host, request.path, signed)))
+            for host in hosts
+            for signed in queries
+        ]
         if (params["SignatureMethod"], params["SignatureVersion"]) != ("HmacSHA256", "2"):
             raise RefusedError("signature")
-        time_ms = round(moment.replace(tzinfo=UTC).timestamp() * 1000)
-        self.check(time_ms, 60_000, params["AccessKeyId"], given, due)
+        self.check(time_ms, 60_000, params["AccessKeyId"], given, *due)
 
 
 def mac(message: str) -> bytes:
@@ -96,6 +96,19 @@ def integer(params: Mapping[str, Any], name: str, default: int | None = None) ->
     if "." in need(params, name):
         raise RefusedError("parameter", name)
     return int(number(params, name))
+
+
+def iso_time(params: Mapping[str, Any], name: str) -> int:
+    try:
+        moment = datetime.strptime(need(params, name), "%Y-%m-%dT%H:%M:%S.%fZ")
+    except ValueError:
+        raise RefusedError("parameter", name) from None
+    return round(moment.replace(tzinfo=UTC).timestamp() * 1000)
+
+
+def used(params: Mapping[str, str]) -> dict[str, str]:
+    """Hoo's sample code sends a filter that it does not use as "" or 0."""
+    return {name: value for name, value in params.items() if value not in ("", "0")}
 
 
 def pick(params: Mapping[str, Any], name: str, options: Mapping[str, T]) -> T:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..engine.futures import average_price
-from ..engine.market import Market
+from ..engine.market import Market, spot_symbol
 from ..engine.orders import BookedOrder, Execution, RefusedError
 from ..engine.spot import FEE, SpotExchange
 from ..wire import Request, Response, to_json
-from .common import DAY, HOUR, MINUTE, Gate, integer, mac, need, number, page_of, pick, plain
+from .common import DAY, HOUR, MINUTE, Gate, integer, mac, need, number, page_of, pick, plain, used
 
 PREFIXES = ("/open/v1", "/open/innovate/v1")
 PERIODS = {f"{n}Min": n * MINUTE for n in (1, 5, 15, 30)} | {"1Day": DAY, "1Week": 7 * DAY}
@@ -27,6 +27,7 @@ _REFUSALS = {
     "minimum": (1010017, "value too small"),
     "funds": (0, "insufficient balance"),
 }
+_SIDES = {"1": "buy", "-1": "sell"}
 _TEXT = {"Content-Type": "text/plain"}
 
 Params = Mapping[str, str]
@@ -101,7 +102,6 @@ class HooRest:
         self._signatures = signatures
         self._exchange = exchange
         self.now_ms = gate.faults.now_ms
-        self._markets = {name_of(m): m for m in exchange.markets.values() if m.active}
         # Each with its limit: calls in so many seconds.
         self._routes: dict[str, tuple[Callable[[Params], Any], tuple[int, int] | None]] = {
             "GET /timestamp": (lambda params: str(self.now_ms() // 1000), None),
@@ -122,6 +122,7 @@ class HooRest:
             "GET /orders/detail": (self._detail, (6, 1)),
             "GET /orders/detailmore": (self._fills, (6, 1)),
             "GET /fee-rate": (self._fee_rate, None),
+            "GET /orders/fee-rate": (self._fee_rate, None),
         }
 
     def handle(self, request: Request) -> Response:
@@ -140,14 +141,19 @@ class HooRest:
             reply = {"code": 1, "code_num": code, "msg": message}
         return Response(to_json(reply), 200, _TEXT)
 
+    def _listed(self) -> list[Market]:
+        return [market for market in self._exchange.markets.values() if market.active]
+
     def _market(self, params: Params) -> Market:
-        if need(params, "symbol") not in self._markets:
+        name = need(params, "symbol")
+        market = self._exchange.markets.get(spot_symbol(name))
+        if market is None or not market.active or name_of(market) != name:
             raise RefusedError("symbol")
-        return self._markets[params["symbol"]]
+        return market
 
     def _tickers(self, params: Params) -> object:
         rows, now = [], self.now_ms()
-        for market in [self._market(params)] if "symbol" in params else self._markets.values():
+        for market in [self._market(params)] if "symbol" in params else self._listed():
             day = market.day(now)
             rows.append(
                 quote_row(market, now)
@@ -189,7 +195,7 @@ class HooRest:
         return {"maker_fee": plain(FEE), "taker_fee": plain(FEE)}
 
     def _place(self, params: Params) -> object:
-        market, side = self._market(params), pick(params, "side", {"1": "buy", "-1": "sell"})
+        market, side = self._market(params), pick(params, "side", _SIDES)
         kinds = {"LIMIT": "limit", "MARKET": "market"}
         kind = pick({"order_type": "LIMIT", **params}, "order_type", kinds)
         price = number(params, "price") if kind == "limit" else None
@@ -227,7 +233,14 @@ class HooRest:
         return [{name: value for name, value in row.items() if name != "status"} for row in rows]
 
     def _history(self, params: Params) -> object:
-        orders = self._exchange.finished_on(self._market(params))
+        filters = used(params)
+        side = pick(filters, "side", _SIDES) if "side" in filters else None
+        start, end = integer(filters, "start", 0), integer(filters, "end", 2**62)
+        orders = [
+            order
+            for order in self._exchange.finished_on(self._market(params))
+            if side in (None, order.side) and start <= order.created_ms // 1000 <= end
+        ]
         return {"count": len(orders), "orders": list(map(self._row, _page(orders, params, 20)))}
 
     def _detail(self, params: Params) -> object:

@@ -7,7 +7,7 @@ from typing import Any
 from ..engine.orders import RefusedError
 from ..engine.spot import SpotExchange
 from ..wire import Request, Response, to_json
-from .common import Gate, integer, json_body, mac, need, number, page_of, pick, plain
+from .common import Gate, integer, json_body, mac, need, number, page_of, pick, plain, used
 
 PREFIX = "/api/pub/v1"
 _CHAINS = {  # each with its fee and its smallest withdrawal
@@ -99,7 +99,7 @@ class HooWallet:
         rows = [
             {"address": f"sandbox-{asset}-{chain}", "coin_name": asset, "chain_name": chain}
             for chain in chains
-            if request.params.get("chain_name") in (None, chain)
+            if used(request.params).get("chain_name") in (None, chain)
         ]
         return {"count": len(rows), "addresses": rows}
 
@@ -130,7 +130,9 @@ class HooWallet:
 
 
 def _bills(bills: list[dict[str, Any]], request: Request) -> object:
-    params = request.params
+    params = used(request.params)
+    if params.get("status") not in ("1", "2", "3"):  # any other means every status
+        params.pop("status", None)
     need(params, "coin_name")
     start, end = integer(params, "start_at", 0), integer(params, "end_at", 2**62)
     chosen = [

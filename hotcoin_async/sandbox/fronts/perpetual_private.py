@@ -1,8 +1,9 @@
 """The perpetual venue's signed REST endpoints."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 from ..engine.futures import MAKER_FEE, TAKER_FEE, FuturesExchange, Position
 from ..engine.market import Market
@@ -11,6 +12,8 @@ from ..wire import Request
 from . import perpetual_rows as rows
 from .common import integer, json_body, naive_time, number, page_of, pick, plain
 
+T = TypeVar("T")
+
 _SIDES = {
     "open_long": ("buy", False),
     "close_short": ("buy", True),
@@ -18,6 +21,7 @@ _SIDES = {
     "close_long": ("sell", True),
 }
 _KINDS = {"10": "limit", "11": "market"}
+_TRIGGERS = {"mark": "mark", "last": "last", "index": "index"}
 
 
 class PerpetualPrivate:
@@ -26,13 +30,13 @@ class PerpetualPrivate:
 
     def place(self, request: Request, market: Market) -> object:
         # `ioc` and `tag` are documented for batches only, so this call ignores them.
-        body = json_body(request, dict) | {"ioc": 0, "tag": None}
+        body = _order_body(request, dict) | {"ioc": 0, "tag": None}
         return {"id": self._place(market, body).id}
 
     def place_batch(self, request: Request, market: Market) -> object:
         """What a partly failed batch returns is unknown; here its failures are left out."""
         placed, refusal = [], RefusedError("parameter", "body")
-        for body in json_body(request, list):
+        for body in _order_body(request, list):
             try:
                 placed.append(self._place(market, body if isinstance(body, dict) else {}))
             except RefusedError as error:
@@ -102,7 +106,7 @@ class PerpetualPrivate:
             each
             for each in reversed(self._exchange.executions)
             if start <= each.time_ms <= end
-            and params.get("contractCode") in (None, each.order.symbol)
+            and params.get("contractCode", "").lower() in ("", each.order.symbol)
         ]
         found = [
             {
@@ -158,12 +162,13 @@ class PerpetualPrivate:
         return {"type": isolated, f"{position.side}Lever": position.leverage}
 
     def change_margin(self, request: Request, market: Market) -> None:
-        position = self._position(market, request.params)
-        self._exchange.adjust_margin(position, number(request.params, "margin"))
+        params = request.params if "side" in request.params else json_body(request, dict)
+        self._exchange.adjust_margin(self._position(market, params), number(params, "margin"))
 
     def set_auto_margin(self, request: Request, market: Market) -> None:
         chosen = self._exchange.auto_margin
-        pick(request.params, "value", {"0": chosen.discard, "1": chosen.add})(market.symbol)
+        params = request.params if "value" in request.params else json_body(request, dict)
+        pick(params, "value", {"0": chosen.discard, "1": chosen.add})(market.symbol)
 
     def _position(self, market: Market, params: Mapping[str, Any]) -> Position:
         side = pick(params, "side", {"long": "long", "short": "short"})
@@ -176,13 +181,17 @@ class PerpetualPrivate:
         kind = pick(body, "algoType" if conditional else "type", _KINDS)
         price = number(body, "price") if kind == "limit" else None
         if kind == "limit" and not conditional:
-            kind = "post_only" if body.get("beMaker") else "ioc" if body.get("ioc") else kind
+            kind = (
+                "post_only" if _is_on(body, "beMaker") else "ioc" if _is_on(body, "ioc") else kind
+            )
         quantity = Decimal(integer(body, "amount"))
         order = BookedOrder(market.symbol, side, kind, quantity, price, close=close)
         order.tag = body.get("tag")
         if conditional:
             order.trigger_price = number(body, "triggerPrice")
-            order.trigger_by = "last" if body.get("triggerBy") == "last" else "mark"
+            order.trigger_by = (
+                pick(body, "triggerBy", _TRIGGERS) if body.get("triggerBy") else "mark"
+            )
         self._exchange.place(order)
         return order
 
@@ -192,6 +201,17 @@ class PerpetualPrivate:
         for order in orders:
             self._exchange.cancel(order)
         return len(orders)
+
+
+def _order_body(request: Request, shape: type[T]) -> T:
+    """Hotcoin's Python examples send single quotes, and no comma between the orders of a batch."""
+    if request.body.lstrip(b"[").startswith(b"{'"):
+        request = replace(request, body=request.body.replace(b"'", b'"').replace(b"}{", b"},{"))
+    return json_body(request, shape)
+
+
+def _is_on(body: Mapping[str, Any], name: str) -> bool:
+    return body.get(name) not in (None, "", 0, "0")
 
 
 def _on(market: Market, order: BookedOrder | None) -> BookedOrder:

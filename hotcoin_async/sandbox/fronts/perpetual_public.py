@@ -1,5 +1,7 @@
 """The perpetual venue's public REST endpoints."""
 
+from decimal import Decimal
+
 from ..engine.futures import MAX_LEVERAGE, FuturesExchange
 from ..engine.market import Market
 from ..wire import Request
@@ -17,7 +19,23 @@ class PerpetualPublic:
         return {"epoch": f"{now / 1000:.3f}", "timestamp": now}
 
     def contracts(self, request: Request) -> object:
-        return [self._contract(market) for market in self._exchange.markets.values()]
+        return [self._contract(each) for each in self._exchange.markets.values() if each.active]
+
+    def summaries(self, request: Request) -> object:
+        return [self._summary(each) for each in self._exchange.markets.values() if each.active]
+
+    def tickers(self, request: Request) -> object:
+        """Delisted contracts stay on this list."""
+        return [rows.ticker(each, self.now_ms()) for each in self._exchange.markets.values()]
+
+    def index_info(self, request: Request, market: Market) -> object:
+        price, pair = plain(market.index), f"{market.base}/{market.quote}"
+        return {
+            "index": market.base.lower(),
+            "indexPrice": price,
+            "time": self.now_ms(),
+            "components": [{"name": "sandbox", "price": price, "symbol": pair, "wgt": "1"}],
+        }
 
     def book(self, request: Request, market: Market) -> object:
         return rows.book(market, 100)
@@ -35,7 +53,7 @@ class PerpetualPublic:
         return {
             "contractCode": market.symbol,
             "markPrice": plain(market.mark),
-            "indexPrice": plain(market.mark),
+            "indexPrice": plain(market.index),
             "lastPrice": plain(market.last),
             "lastFeeRate": rows.RATE,
             "estimateFeeRate": rows.NEXT_RATE,
@@ -84,5 +102,40 @@ class PerpetualPublic:
             "amount24": plain(day.volume),
             "size24": plain(day.value),
             "fluctuation": percent(day.open, market.last),
+            "indexPrice": plain(market.index),
+            "totalPosition": plain(self._exchange.open_interest(market)),
             "fund": rows.RATE,
+            "liquidationTime": rows.next_funding_ms(self.now_ms()),
+            "assetCategory": "crypto",
+        }
+
+    def _summary(self, market: Market) -> object:
+        """Its amounts are JSON numbers, and count coins rather than contracts."""
+        now, quote = self.now_ms(), market.quote.lower()
+        day, held = market.day(now), self._exchange.open_interest(market)
+        volumes = day.volume * market.contract_size, day.value
+        interest = held * market.contract_size, market.value(held, market.mark)
+        if market.inverse:
+            volumes, interest = volumes[::-1], interest[::-1]
+        return {
+            "tickerId": market.symbol,
+            "baseCurrency": market.base.lower(),
+            **dict.fromkeys(("targetCurrency", "indexCurrency", "contractPriceCurrency"), quote),
+            "productType": "perpetual",
+            "contractType": int(market.inverse),
+            "lastPrice": market.last,
+            "bid": market.best("buy")[0],
+            "ask": market.best("sell")[0],
+            "high": day.high,
+            "low": day.low,
+            "indexPrice": market.index,
+            "baseVolume": volumes[0],
+            "targetVolume": volumes[1],
+            "openInterest": interest[0],
+            "openInterestUsd": interest[1],
+            "fundingRate": Decimal(rows.RATE),
+            "nextFundingRate": Decimal(rows.NEXT_RATE),
+            "nextFundingRateTimestamp": rows.next_funding_ms(now),
+            "startTimestamp": 0,
+            "endTimestamp": 0,
         }

@@ -13,6 +13,7 @@ from .perpetual_public import PerpetualPublic
 
 PREFIX = "/api/v1/perpetual"
 _BARE, _WRAPPED = False, True
+_SAYS_MESSAGE = ("/premiumIndex", "/indexInfo", "/fee-rate", "/candles")
 # No source shows a refusal of a signed call, so those with codes 300 and 401 are invented.
 _REFUSALS = {
     "path": (404, 404, "请求地址不存在"),
@@ -38,6 +39,9 @@ class PerpetualRest:
         routes: dict[str, tuple[Callable[..., object], bool]] = {
             "GET /public/time": (public.time, _BARE),
             "GET /public": (public.contracts, _WRAPPED),
+            "GET /public/contracts": (public.summaries, _WRAPPED),
+            "GET /public/products/tickers": (public.tickers, _WRAPPED),
+            "GET /public/*/indexInfo": (public.index_info, _WRAPPED),
             "GET /public/products/*/orderbook": (public.book, _BARE),
             "GET /public/*/candles": (public.candles, _WRAPPED),
             "GET /public/*/fills": (public.trades, _WRAPPED),
@@ -77,7 +81,7 @@ class PerpetualRest:
         except RefusedError as error:
             if error.cause == "symbol" and request.path.endswith("/orderbook"):
                 return Response(b"")
-            if error.cause == "symbol" and request.path.endswith(("Index", "rate", "candles")):
+            if error.cause == "symbol" and request.path.endswith(_SAYS_MESSAGE):
                 return Response(to_json({"message": "合约不存在"}), 400)
             status, code, message = _REFUSALS[error.cause]
             return Response(to_json({"code": code, "data": None, "msg": message}), status)
@@ -89,11 +93,12 @@ class PerpetualRest:
             if (match := pattern.fullmatch(f"{request.method} {path}")) is None:
                 continue
             if not path.startswith("/public") or "Signature" in request.params:
-                self._gate.check_v2(request, self._gate.perpetual_sign_host)
+                # Of Hotcoin's own examples, some escape a comma before they sign and some do not.
+                self._gate.check_v2(request, *self._gate.perpetual_sign_hosts, bare_commas=True)
             arguments: list[object] = list(match.groups())
             if arguments:
-                arguments[0] = self._markets.get(unquote(match[1]))
-                if arguments[0] is None:
+                arguments[0] = market = self._markets.get(unquote(match[1]).lower())
+                if market is None or not market.active:
                     raise RefusedError("symbol")
             data = endpoint(request, *arguments)
             return {"code": 200, "data": data, "msg": "success"} if wrapped else data

@@ -6,12 +6,13 @@ from ..engine.exchange import Funds
 from ..engine.futures import FuturesExchange, Position, average_price
 from ..engine.market import Bar, Market, Print
 from ..engine.orders import ZERO, BookedOrder
-from .common import DAY, HOUR, MINUTE, fixed, plain
+from .common import DAY, HOUR, MINUTE, fixed, percent, plain
 
 PERIODS = {f"{n}min": n * MINUTE for n in (1, 3, 5, 15, 30)} | {"day": DAY, "week": 7 * DAY}
 PERIODS |= {f"{n}hour": n * HOUR for n in (1, 2, 4, 6, 12)}
 FUNDING_MS = 8 * HOUR
 RATE, NEXT_RATE = "0.0001", "0.00012"
+_REASONS = {"": 0, "system": 1, "user": 2, "failure": 3}
 
 
 def next_funding_ms(now_ms: int) -> int:
@@ -37,6 +38,18 @@ def trade(each: Print) -> object:
     return [*fixed(each.price, each.quantity), side, each.time_ms, 0]
 
 
+def ticker(market: Market, now_ms: int) -> object:
+    day, bid, ask = market.day(now_ms), market.best("buy")[0], market.best("sell")[0]
+    return [
+        now_ms,
+        *fixed(day.high, day.low, day.volume, day.value, day.open, market.last),
+        str(int(market.last - day.open)),
+        percent(day.open, market.last),
+        *fixed(bid, ask),
+        *(market.symbol, "0", int(market.demo), "0"),
+    ]
+
+
 def detail_side(order: BookedOrder) -> str:
     return f"{'close' if order.close else 'open'}_{order.position_side}"
 
@@ -54,6 +67,8 @@ def order(market: Market, each: BookedOrder) -> dict[str, object]:
         "side": each.position_side,
         "detailSide": detail_side(each),
         "status": statuses.get(each.status, -1),
+        "reason": _REASONS[each.ended_by],
+        "orderType": (1 if each.close else 2) if conditional else 0,
         "systemType": 12 if conditional else 11 if each.kind == "market" else 10,
         "amount": plain(each.quantity),
         "dealAmount": plain(each.filled) if each.filled else "0E-16",

@@ -10,7 +10,7 @@ from ..engine.market import Market, Print
 from ..engine.orders import BookedOrder, Execution
 from ..wire import Peer
 from . import perpetual_rows as rows
-from .common import Gate, SocketFront, base64_mac, fixed, integer, percent, plain
+from .common import Gate, SocketFront, base64_mac, fixed, integer, iso_time, need, plain
 
 _ERROR = {"error_code": 500, "error_msg": "exception", "result": False}
 _PER_CONTRACT = ("depth", "fills", "candles", "ticker", "fund_rate")
@@ -54,8 +54,8 @@ class PerpetualSocket(SocketFront):
     def on_trade(self, market: Market, trade: Print) -> None:
         about = _about(market)
         self._publish(about | {"type": "fills"}, lambda: [rows.trade(trade)])
-        self._publish(about | {"type": "ticker"}, lambda: [self._ticker(market)])
-        self._publish({"type": "tickers"}, lambda: [self._ticker(market)])
+        self._publish(about | {"type": "ticker"}, lambda: [rows.ticker(market, trade.time_ms)])
+        self._publish({"type": "tickers"}, lambda: [rows.ticker(market, trade.time_ms)])
         for period, ms in rows.PERIODS.items():
             head = about | {"type": "candles", "granularity": period}
             self._publish(head, _candles, market, ms, trade.time_ms)
@@ -70,10 +70,11 @@ class PerpetualSocket(SocketFront):
         self._publish(head, rows.position, self._exchange, position)
 
     def _check_signin(self, params: dict[str, Any]) -> None:
-        key, time_ms = params.get("apiKey"), integer(params, "timestamp")
+        key, stamp = params.get("apiKey"), need(params, "timestamp")
+        time_ms = (iso_time if "T" in stamp else integer)(params, "timestamp")
         due = base64_mac(
             f"WSS\napi.ws.contract.hotcoin.top\n/wss\nAccessKeyId={quote(str(key), safe='')}"
-            f"&SignatureMethod=HmacSHA256&SignatureVersion=2&Timestamp={time_ms}"
+            f"&SignatureMethod=HmacSHA256&SignatureVersion=2&Timestamp={quote(stamp, safe='')}"
         )
         self._gate.check(time_ms, 60_000, key, params.get("signature"), due)
 
@@ -103,22 +104,10 @@ class PerpetualSocket(SocketFront):
     def _publish(self, head: dict[str, Any], data: Callable[..., object], *args: object) -> None:
         self._push(_topic(head), lambda: self._frame(head, data(*args)))
 
-    def _ticker(self, market: Market) -> object:
-        now = self._faults.now_ms()
-        day, bid, ask = market.day(now), market.best("buy")[0], market.best("sell")[0]
-        return [
-            now,
-            *fixed(day.high, day.low, day.volume, day.value, day.open, market.last),
-            str(int(market.last - day.open)),
-            percent(day.open, market.last),
-            *fixed(bid, ask),
-            *(market.symbol, "0", int(market.demo), "0"),
-        ]
-
     def _funding(self, market: Market) -> object:
         now = self._faults.now_ms()
         return [
-            *(market.symbol, *fixed(market.mark, market.mark), rows.RATE, rows.NEXT_RATE),
+            *(market.symbol, *fixed(market.mark, market.index), rows.RATE, rows.NEXT_RATE),
             *(rows.next_funding_ms(now) - now, "0", "0", "0", int(market.demo)),
             *("", "", "", market.margin_asset, market.base, market.quote, "0", 2),
             plain(market.last),
