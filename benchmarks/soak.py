@@ -35,7 +35,7 @@ from hotcoin_async import (
 # Each venue's share of the placements, by what its rate limits let through. The slowest is first.
 SHARES = {"perpetual": 0.08, "spot": 0.3, "hoo": 0.62}
 # Where the limits slow the trading, faults come as much more rarely, or no order would get through.
-PACES = {"perpetual": 12, "spot": 4, "hoo": 1}
+PACES = {"perpetual": 12, "spot": 4, "hoo": 4}
 # Two markets whose public trades are checked, each with its lot and mid price.
 TAPES = {
     "spot": (("btc_usdt", "0.00001", "60000"), ("doge_usdt", "1", "0.12")),

@@ -12,6 +12,7 @@ from tests.trouble import begun, skip
 ETH, BTC = "ETH/USDT", "BTC/USDT"
 HOLD = 20  # seconds that `release` skips
 OPEN_LISTS = {"spot": "/entrust", "hoo": "/orders/last", "perpetual": "/list"}
+HISTORIES = {"spot": "/entrust", "hoo": "/orders", "perpetual": "/history-list"}
 
 
 def on(*names):

@@ -15,7 +15,7 @@ from hotcoin_async import (
 from tests.helpers import first, sent, until
 from tests.trouble import shorten_backoff
 
-from .bot import BTC, ETH, OPEN_LISTS, Bot, kinds, outcomes, patient
+from .bot import BTC, ETH, HISTORIES, OPEN_LISTS, Bot, kinds, outcomes, patient
 
 
 def dropped(bot):
@@ -128,8 +128,7 @@ async def test_a_failed_add_adds_none_and_can_be_repeated(sandbox, venue, monkey
         await bot.bid_elsewhere()
         with pytest.raises(InvalidRequestError, match=r"NOPE|nope"):
             await bot.tracker.add(ETH, "NOPE/USDT")
-        history = {"spot": "/entrust", "hoo": "/orders", "perpetual": "/history-list"}[venue.name]
-        bot.faults.reply(history, "nonsense", times=10**6)
+        bot.faults.reply(HISTORIES[venue.name], "nonsense", times=10**6)
         with pytest.raises(HotcoinError):
             await bot.tracker.add(ETH, BTC)
         bot.faults.clear()
