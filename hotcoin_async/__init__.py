@@ -62,7 +62,7 @@ from .models import (
 from .perpetual import HotcoinPerpetual
 from .serialize import from_json, to_json
 from .spot import HotcoinSpot
-from .stream import StreamSettings, Subscription
+from .stream import LabelledSubscription, StreamSettings, Subscription
 from .tracker import OrderTracker
 
 __version__ = "0.1.0"
@@ -95,6 +95,7 @@ __all__ = [
     "InsufficientFundsError",
     "InvalidRequestError",
     "Inventory",
+    "LabelledSubscription",
     "Level",
     "LeverageTier",
     "MarginAccount",

@@ -14,6 +14,7 @@ from hotcoin_async import (
     HotcoinError,
     HotcoinPerpetual,
     HotcoinSpot,
+    LabelledSubscription,
     Market,
     Order,
     OrderRef,
@@ -52,6 +53,24 @@ async def strategy(client: Client[Market]) -> None:
 
 
 def on_position(event: Position | Gap | Resumed) -> None: ...
+
+
+def on_labelled(item: tuple[str, Trade | Gap | Resumed]) -> None: ...
+
+
+async def labelled(client: Client[Market]) -> None:
+    trades, books = topics.trade("BTC/USDT"), topics.depth("BTC/USDT")
+    async with client.subscribe(trades, books, label="spot") as feed:
+        assert_type(feed, LabelledSubscription[str, Trade | Book])
+        async for label, event in feed:
+            assert_type(label, str)
+            assert_type(event, Trade | Book | Gap | Resumed)
+    numbered = await client.subscribe(*[trades] * 9, label=1, latest=True)
+    assert_type(numbered.drain(), list[tuple[int, Trade | Gap | Resumed]])
+    await client.subscribe(trades, label="spot", callback=on_labelled)
+    await client.subscribe(trades, label="spot", callback=lambda item: item[0].upper())
+    await client.subscribe(trades, label="spot", queue=asyncio.Queue[tuple[str, object]]())
+    await client.subscribe(trades, callback=on_labelled)  # type: ignore[call-overload]
 
 
 async def main() -> None:

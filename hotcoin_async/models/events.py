@@ -1,7 +1,7 @@
 """What a subscription is about, and what it says about its own health."""
 
-from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from dataclasses import InitVar, dataclass
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from msgspec import Struct
 
@@ -10,26 +10,42 @@ from ..errors import HotcoinError
 E_co = TypeVar("E_co", covariant=True)
 
 
-@dataclass(frozen=True, slots=True, repr=False)
+@dataclass(frozen=True, repr=False)
 class Topic(Generic[E_co]):
     """Something to subscribe to, generic in the event it yields. Make one with `topics`."""
 
     name: str
-    event_type: type[E_co]
+    if TYPE_CHECKING:
+        event_type: type[E_co]
+    else:  # an attribute but no field, because no encoder can write a class
+        event_type: InitVar[type] = object
     symbol: str | None = None
     interval: str | None = None
+    closed: bool = False
+
+    if not TYPE_CHECKING:
+
+        def __post_init__(self, event_type: type) -> None:
+            object.__setattr__(self, "event_type", event_type)
 
     def __repr__(self) -> str:
         arguments = ", ".join(repr(a) for a in (self.symbol, self.interval) if a is not None)
-        return f"{self.name}({arguments})"
+        return f"{self.name}({arguments}{', closed=True' if self.closed else ''})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name, self.event_type, self.symbol, self.interval, self.closed)
+
+    def __setstate__(self, state: list[Any]) -> None:
+        """Read a pickle of version 0.1."""
+        Topic.__init__(self, *state)
 
 
 class Gap(Struct, frozen=True):
     """Events of `topic` were lost at this point in the stream.
 
-    `lost` counts events on an overflow and frames on a decode failure; None is "unknown".
-    `error` is set only on the last Gap that a queue or callback gets from a stream that has
-    failed for good.
+    `lost` counts events, or frames on a decode failure; None is "unknown".
+    `error` is set only when the topic has failed for good: on the last Gap that a queue or
+    callback gets, and where the subscription's other topics go on without it.
     """
 
     topic: Topic[Any]

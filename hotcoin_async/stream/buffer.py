@@ -1,7 +1,8 @@
 """A bounded buffer of events that turns what it drops into Gaps."""
 
 import asyncio
-from collections import deque
+import sys
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -37,7 +38,7 @@ class _Losses:
         earlier = self.markers.pop(kind, None)
         if isinstance(earlier, Gap) and isinstance(marker, Gap):
             lost = earlier.lost + marker.lost if earlier.lost and marker.lost else None
-            marker = Gap(marker.topic, marker.cause, lost, marker.error)
+            marker = Gap(marker.topic, marker.cause, lost, marker.error or earlier.error)
         self.markers[kind] = marker
 
 
@@ -53,7 +54,9 @@ class Buffer(Generic[T]):
         self.fresh: deque[T] = deque()
         self.direct = True  # the next event is simply the first of `fresh`
         self.dropped = 0
-        self.waiters: list[asyncio.Future[None]] = []
+        self.gaps: Counter[str] = Counter()  # by cause; a source may put its own here
+        self.waiters: dict[asyncio.Future[None], None] = {}
+        self.wanted = asyncio.Event()  # set by a consumer that finds nothing to read
         self._spared: deque[Any] = deque()
         self._oldest: deque[Any] = deque()
         self._room = maxsize  # less the account events in `_spared`
@@ -67,6 +70,10 @@ class Buffer(Generic[T]):
         """Learn which topic to blame for an event, so that events need not carry it."""
         self._topics[topic.event_type, symbol, topic.interval] = topic
         self._topics.setdefault((topic.event_type, None, None), topic)
+
+    def never_drop(self) -> None:
+        """For a source that can wait until more is `wanted`, and so keeps the bound itself."""
+        self._room = sys.maxsize
 
     def put(self, events: Sequence[Any]) -> None:
         fresh = self.fresh
@@ -132,6 +139,8 @@ class Buffer(Generic[T]):
             place.append(self._losses[topic])
         if not isinstance(item, (Gap, Resumed)):
             self.dropped += 1
+            if "overflow" not in self._losses[topic].markers:
+                self.gaps["overflow"] += 1
             item = Gap(topic, "overflow", 1)
         self._losses[topic].add(item)
 
@@ -156,6 +165,7 @@ class LatestBuffer(Buffer[Any]):
         self.direct = False
         self._slots: dict[tuple[type, str], _Slot] = {}
         self._markers = 0
+        self._popped: _Slot | None = None
 
     def put(self, events: Sequence[Any]) -> None:
         added = []
@@ -175,9 +185,17 @@ class LatestBuffer(Buffer[Any]):
             added.append(self._slots[key])
         super().put(added)
 
+    def unpop(self, item: Any) -> None:
+        slot = self._popped
+        if slot is None or slot.event is not item or (type(item), item.symbol) in self._slots:
+            super().unpop(item)
+        else:
+            self._slots[type(item), item.symbol] = slot
+            self.fresh.appendleft(slot)
+
     def _pop_fresh(self) -> Any:
         item = self.fresh.popleft()
         if isinstance(item, _Slot):
-            item = item.event
+            self._popped, item = item, item.event
             del self._slots[type(item), item.symbol]
         return item

@@ -1,7 +1,8 @@
 """What the sockets of one client share."""
 
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ..access.clock import Clock
@@ -35,3 +36,4 @@ class Context:
     messages: int = 0
     decode_errors: int = 0
     last_dated_event: Any = None
+    gaps: Counter[str] = field(default_factory=Counter)  # by cause, over all subscriptions

@@ -47,6 +47,7 @@ class StreamManager:
 
     async def add(self, outlet: Outlet, topics: Sequence[Topic[Any]]) -> None:
         held = self._interests.setdefault(outlet, {})
+        outlet.buffer.gaps = self.context.gaps
         deadline = self.context.rest.deadline()
         plans = [await self._plan(topic) for topic in topics]
         self.context.rest.deadline()  # the client may have been closed meanwhile

@@ -3,12 +3,14 @@
 import asyncio
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from ..errors import ClosedError, HotcoinError, InvalidRequestError
 from ..models import Gap, Topic
 from .buffer import Buffer, LatestBuffer
 from .delivery import QueueFeeder, to_callback
+
+_NO_LABEL = object()
 
 
 class Source(Protocol):
@@ -37,20 +39,40 @@ class Outlet:
         latest: bool = False,
         queue: asyncio.Queue[Any] | None = None,
         callback: Callable[[Any], object] | None = None,
+        label: object = _NO_LABEL,
     ) -> None:
         _check_options(maxsize, latest, queue, callback)
         self.source = source
+        self.labelled = label is not _NO_LABEL
+        self._label = label
         self.buffer: Buffer[Any] = (LatestBuffer if latest else Buffer)(maxsize)
         self.feeder: QueueFeeder | None = None
         self.deliver: Callable[[Sequence[Any]], None] = self.buffer.put
         self.pushes_out = queue is not None or callback is not None
         if queue is not None:
-            self.feeder = QueueFeeder(queue, self.buffer, maxsize, self._queue_broke)
+            dress = self.dress if self.labelled else None
+            self.feeder = QueueFeeder(queue, self.buffer, maxsize, dress, self._queue_broke)
             self.deliver = self.feeder.deliver
+        elif callback is not None and self.labelled:
+            self.deliver = to_callback(lambda event: callback((label, event)))
         elif callback is not None:
             self.deliver = to_callback(callback)
         self.ended = asyncio.Event()
         self.error: HotcoinError | None = None
+
+    def dress(self, event: Any) -> Any:
+        """An event as the subscriber gets it."""
+        return (self._label, event) if self.labelled else event
+
+    def gap(
+        self,
+        topic: Topic[Any],
+        cause: Literal["disconnect", "overflow", "decode"],
+        lost: int | None = None,
+        error: HotcoinError | None = None,
+    ) -> None:
+        self.buffer.gaps[cause] += 1
+        self.deliver([Gap(topic, cause, lost, error)])
 
     def end(self, error: HotcoinError | None) -> None:
         if self.ended.is_set():
@@ -59,7 +81,8 @@ class Outlet:
         self.error = error
         topics = self.source.detach(self, error or ClosedError("the subscription was closed"))
         if error is not None and self.pushes_out:
-            self.deliver([Gap(topic, "disconnect", None, error) for topic in topics])
+            for topic in topics:
+                self.gap(topic, "disconnect", None, error)
         self.buffer.wake()
 
     def unread(self) -> int:
@@ -72,6 +95,8 @@ class Outlet:
 def _check_options(maxsize: int, latest: bool, queue: object, callback: object) -> None:
     if not isinstance(maxsize, int) or maxsize < 1:
         raise InvalidRequestError(f"maxsize must be at least 1, not {maxsize!r}")
+    if latest not in (True, False, None):
+        raise InvalidRequestError(f"latest must be True or False, not {latest!r}")
     if callback is not None:
         if queue is not None or latest:
             raise InvalidRequestError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import HotcoinError
-from ..models import Gap, Resumed, Topic
+from ..models import Resumed, Topic
 from .dialect import Channel
 from .outlet import Outlet
 
@@ -99,12 +99,12 @@ def report_disconnect(routes: Sequence[Route]) -> None:
         interest.owes_resumed = True
         if interest.first_book is not None:
             interest.first_book.cancel()
-        interest.outlet.deliver([Gap(interest.topic, "disconnect")])
+        interest.outlet.gap(interest.topic, "disconnect")
 
 
 def report_undecodable(routes: Iterable[Route], lost: int | None) -> None:
     for interest in interests_of(routes):
-        interest.outlet.deliver([Gap(interest.topic, "decode", lost)])
+        interest.outlet.gap(interest.topic, "decode", lost)
 
 
 def fail(routes: Iterable[Route], error: HotcoinError) -> None:
