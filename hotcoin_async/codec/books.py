@@ -3,27 +3,33 @@
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
+from operator import ge, itemgetter, le
 from typing import Any, Generic, TypeVar
 
 import msgspec
+import orjson
 from msgspec.structs import astuple
 
 from ..errors import DecodeError
 from ..models import Book, Level
-from ..models.book import LazyLevels
-from ..models.numbers import MAX_DIGITS, bounded
+from ..models.levels import LazyLevels
+from ..models.numbers import MAX_DIGITS, ZERO, bounded
 from .decoding import MALFORMED, NULL
 
 N = TypeVar("N")
 
 _as_level: Callable[[Any], Level] = partial(tuple.__new__, Level)
 _pairs = msgspec.json.Decoder(list[Level]).decode
+_split = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 # Digits become 0, punctuation a space, and anything that could spell NaN or an exponent an x.
 _OUTLINE = bytes(
     ord("0" if c in b"0123456789." else " " if c in b'[]",: \n' else "x") for c in range(256)
 )
 _TOO_LONG = b"0" * (MAX_DIGITS + 1)
+_DIGITS = b"0123456789."
+_NOT_IN_A_FLAT_LIST = bytes(set(range(256)) - set(_DIGITS + b","))
+_SHORT_SIDE = 8  # levels
 
 
 class Sides(msgspec.Struct, gc=False):
@@ -47,36 +53,121 @@ class BookFormat:
     """Builds books from sides whose levels are `[price, quantity, ...]` arrays, or objects."""
 
     def __init__(self, *, objects: bool = False, extra_columns: bool = False) -> None:
-        row: Any = _ObjectRow if objects else _ArrayRow
-        # `bounded` checks text as it reads it, so a Decimal made first would be made twice.
-        self._row = msgspec.json.Decoder(row[str]).decode
-        self._rows = msgspec.json.Decoder(list[row[Decimal]]).decode
-        self._row_end = b"}" if objects else b"]"
-        self._plain_pairs = not (objects or extra_columns)
-        self._read_side = self._side_or_error
+        self._bids = _Side(objects, extra_columns, falling=True)
+        self._asks = _Side(objects, extra_columns, falling=False)
 
     def lazy(self, symbol: str, sides: Sides, time_ms: int | None, received_ns: int) -> Book:
         """A book with only its best levels decoded."""
-        bids, best_bid = self._lazy_side(bytes(sides.bids))
-        asks, best_ask = self._lazy_side(bytes(sides.asks))
+        bids, best_bid = self._bids.lazy(bytes(sides.bids))
+        asks, best_ask = self._asks.lazy(bytes(sides.asks))
         return Book(symbol, bids, asks, best_bid, best_ask, time_ms, received_ns)
 
     def whole(self, symbol: str, sides: Sides, time_ms: int | None) -> Book:
-        bids, asks = self._side(bytes(sides.bids)), self._side(bytes(sides.asks))
-        return Book(
-            symbol, bids, asks, bids[0] if bids else None, asks[0] if asks else None, time_ms
+        bids, best_bid = self._bids.whole(bytes(sides.bids))
+        asks, best_ask = self._asks.whole(bytes(sides.asks))
+        return Book(symbol, bids, asks, best_bid, best_ask, time_ms)
+
+
+class _Side:
+    def __init__(self, objects: bool, extra_columns: bool, *, falling: bool) -> None:
+        row: Any = _ObjectRow if objects else _ArrayRow
+        self._falling = falling
+        self._as_good = ge if falling else le
+        self._objects = objects
+        self._plain_pairs = not (objects or extra_columns)
+        self._columns = 3 if extra_columns else 2
+        self._row_start, self._row_end = (b"{", b"}") if objects else (b"[", b"]")
+        self._bare_row = (
+            b'{"price":"","quantity":""}' if objects else b'[""%b]' % (b',""' * (self._columns - 1))
         )
+        self._short = _SHORT_SIDE * (len(self._bare_row) + 2 * self._columns)
+        # `bounded` checks text as it reads it, so a Decimal made first would be made twice.
+        self._row = msgspec.json.Decoder(row[str]).decode
+        self._sample = msgspec.json.Decoder(tuple[row[str], row[str], row[str]]).decode
+        self._rows = msgspec.json.Decoder(list[row[Decimal]]).decode
 
-    def _lazy_side(self, json: bytes) -> tuple[LazyLevels | list[Level], Level | None]:
+    def lazy(self, json: bytes) -> tuple[LazyLevels | list[Level], Level | None]:
+        """Trusts a long side's first level if it holds something and beats the second and last.
+
+        To compare it with every level would double the cost of a book.
+        """
+        if len(json) > self._short:
+            head = json.find(self._row_end, json.find(self._row_end) + 1) + 1
+            try:
+                first, second, last = self._sample(
+                    b"%b,%b" % (json[:head], json[json.rfind(self._row_start) :])
+                )
+                top, next_, worst = float(first.price), float(second.price), float(last.price)
+            except (msgspec.MsgspecError, ValueError):
+                return self._odd(json)
+            if top > next_ > worst > 0 if self._falling else 0 < top < next_ < worst:
+                quantity = bounded(first.quantity)
+                if quantity > ZERO:
+                    best = _as_level((bounded(first.price), quantity))
+                    return LazyLevels(json, self, best), best
+        return self._odd(json)
+
+    def _odd(self, json: bytes) -> tuple[LazyLevels | list[Level], Level | None]:
         try:
-            top = self._row(json[1 : json.find(self._row_end) + 1])
-        except msgspec.MsgspecError:
-            levels = self._side(json)  # empty or odd; this raises if it is corrupt
-            return levels, levels[0] if levels else None
-        best = _as_level((bounded(top.price), bounded(top.quantity)))
-        return LazyLevels(json, self._read_side), best
+            return self.whole(json)
+        except MALFORMED:
+            # A corrupt level further down does not cost the reader the best one.
+            first = self._row(json[1 : json.find(self._row_end) + 1])
+            best = _as_level((bounded(first.price), bounded(first.quantity)))
+            if min(best) <= ZERO:
+                raise
+            return LazyLevels(json, self, best), best
 
-    def _side(self, json: bytes) -> list[Level]:
+    def whole(self, json: bytes) -> tuple[list[Level], Level | None]:
+        levels = self.best_first(self._decode(json))
+        return levels, levels[0] if levels else None
+
+    def best_first(self, levels: list[Level]) -> list[Level]:
+        """The levels that hold something, in order."""
+        if not levels:
+            return levels
+        prices, quantities = zip(*levels, strict=False)
+        lowest = min(prices[0], prices[-1], *quantities)
+        if lowest > ZERO and all(map(self._as_good, prices, prices[1:])):
+            return levels
+        held = (level for level in levels if min(level) > ZERO)
+        return sorted(held, key=itemgetter(0), reverse=self._falling)
+
+    def as_sent(self, json: bytes) -> list[Level]:
+        try:
+            return self._decode(json)
+        except MALFORMED as error:
+            raise DecodeError(f"a level of a streamed book is corrupt: {error}") from None
+
+    def rows(self, json: bytes) -> list[msgspec.Raw] | None:
+        without_zeros = json.translate(None, b"0.")
+        if b'""' in without_zeros or b"-" in without_zeros:
+            return None
+        try:
+            return _split(json)
+        except (msgspec.MsgspecError, RecursionError) as error:
+            raise DecodeError(f"a side of a streamed book is corrupt: {error}") from None
+
+    def floats(self, json: bytes) -> list[float] | None:
+        # Without its digits, a usual side is one bare row over and over. Only then is it safe
+        # to drop the quotes and brackets, and parse the numbers as one flat list.
+        bare = json.translate(None, _DIGITS)
+        count = len(bare) // (len(self._bare_row) + 1)
+        if bare != b"[%b%b]" % ((self._bare_row + b",") * (count - 1), self._bare_row):
+            return None
+        if self._objects and not json.count(b'"price"') == json.count(b'"quantity"') == count:
+            return None  # a digit in a name
+        try:
+            flat: list[float] = orjson.loads(b"[%b]" % json.translate(None, _NOT_IN_A_FLAT_LIST))
+        except orjson.JSONDecodeError:
+            return None
+        if self._columns == 3:
+            del flat[2::3]
+        prices = flat[::2]
+        in_order = prices == sorted(prices, reverse=self._falling)
+        return flat if in_order and all(flat) else None
+
+    def _decode(self, json: bytes) -> list[Level]:
         if json == b"null":
             return []
         levels = None
@@ -94,9 +185,3 @@ class BookFormat:
                 bounded(price)
                 bounded(quantity)
         return levels
-
-    def _side_or_error(self, json: bytes) -> list[Level]:
-        try:
-            return self._side(json)
-        except MALFORMED as error:
-            raise DecodeError(f"a level of a streamed book is corrupt: {error}") from None

@@ -1,23 +1,30 @@
-"""The order book, whose levels become Decimals only when they are read."""
+"""The order book."""
 
-from collections.abc import Callable, Iterator, Sequence
+import functools
+import struct
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple, overload
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import msgspec
 
-from ..errors import DecodeError
+from ..errors import InvalidRequestError
+from ..extras import from_extra
+from .enums import Side
+from .levels import LazyLevels, Level
+from .numbers import EXACT, ZERO, Amount, counted, divide, positive
 
+if TYPE_CHECKING:
+    import numpy as np
 
-class Level(NamedTuple):
-    """One price of a book and the quantity offered at it."""
+    Floats: TypeAlias = np.ndarray[tuple[int, int], np.dtype[np.float64]]
 
-    price: Decimal
-    quantity: Decimal
+__all__ = ["Book", "Level"]
 
 
 class Book(msgspec.Struct, frozen=True, gc=False):
-    """A whole order book, best prices first. An empty side's best is None.
+    """A whole order book, best prices first, with no empty level. An empty side's best is None.
 
     A streamed book decodes the levels behind the best when they are read, so reading a
     corrupt one raises DecodeError.
@@ -31,61 +38,61 @@ class Book(msgspec.Struct, frozen=True, gc=False):
     time_ms: int | None
     received_ns: int | None = None
 
+    @property
+    def mid(self) -> Decimal | None:
+        """Halfway between the best bid and ask, or None with an empty side."""
+        if self.best_bid is None or self.best_ask is None:
+            return None
+        both = EXACT.add(self.best_bid.price, self.best_ask.price)
+        return EXACT.divide(both, 2)
 
-_split = msgspec.json.Decoder(list[msgspec.Raw]).decode
+    @property
+    def spread(self) -> Decimal | None:
+        """The best ask less the best bid, or None with an empty side."""
+        if self.best_bid is None or self.best_ask is None:
+            return None
+        return EXACT.subtract(self.best_ask.price, self.best_bid.price)
+
+    def price_for(self, side: Side | str, quantity: Amount) -> Decimal | None:
+        """The average price that a taker's "buy" or "sell" of `quantity` would get, before fees.
+
+        It is None if the book holds less than that.
+        """
+        taking = str(side).strip().lower()
+        if taking not in (Side.BUY, Side.SELL):
+            raise InvalidRequestError(f"side must be 'buy' or 'sell', not {side!r:.40}")
+        wanted = left = positive("quantity", quantity)
+        value = ZERO
+        for price, offered in self.asks if taking == Side.BUY else self.bids:
+            taken = min(left, offered)
+            value, left = EXACT.fma(price, taken, value), EXACT.subtract(left, taken)
+            if not left:
+                return divide(value, wanted)
+        return None
+
+    def to_numpy(self, levels: int | None = None) -> "tuple[Floats, Floats]":
+        """The bids and the asks as float64 rows of price and quantity, best first.
+
+        `levels` caps the rows of each. Needs NumPy, which the `data` extra brings.
+        """
+        end = None if levels is None else 2 * counted("levels", levels)
+        return _array(self.bids, end), _array(self.asks, end)
 
 
-class LazyLevels(Sequence[Level]):
-    """One side of a book, kept as its JSON array until it is read. Acts as a read-only list."""
+def _array(side: Sequence[Level], end: int | None) -> Any:
+    flat = side.floats() if isinstance(side, LazyLevels) else None
+    if flat is None:
+        flat = [float(number) for level in side for number in level]
+    if end is not None:
+        flat = flat[:end]
+    array = _numpy().empty((len(flat) // 2, 2))
+    if flat:
+        struct.pack_into(f"{len(flat)}d", array, 0, *flat)  # thrice as fast as numpy.array
+    return array
 
-    __slots__ = ("_decode", "_json", "_levels", "_rows")
 
-    def __init__(self, json: bytes, decode: Callable[[bytes], list[Level]]) -> None:
-        self._json = json
-        self._decode = decode
-        self._rows: list[msgspec.Raw] | None = None
-        self._levels: list[Level] | None = None
-
-    def _all(self) -> list[Level]:
-        if self._levels is None:
-            self._levels = self._decode(self._json)
-        return self._levels
-
-    def _undecoded(self) -> list[msgspec.Raw]:
-        if self._rows is None:
-            try:
-                self._rows = _split(self._json)
-            except (msgspec.MsgspecError, RecursionError) as error:
-                raise DecodeError(f"a side of a streamed book is corrupt: {error}") from None
-        return self._rows
-
-    @overload
-    def __getitem__(self, index: int) -> Level: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Level]: ...
-    def __getitem__(self, index: int | slice) -> Level | list[Level]:
-        if self._levels is not None:
-            return self._levels[index]
-        if isinstance(index, slice):
-            return self._decode(b"[%b]" % b",".join(self._undecoded()[index]))
-        return self._decode(b"[%b]" % self._undecoded()[index])[0]
-
-    def __len__(self) -> int:
-        return len(self._undecoded() if self._levels is None else self._levels)
-
-    def __iter__(self) -> Iterator[Level]:
-        return iter(self._all())
-
-    def __reversed__(self) -> Iterator[Level]:
-        return reversed(self._all())
-
-    def __eq__(self, other: object) -> bool:
-        if isinstance(other, (LazyLevels, list, tuple)):
-            return self._all() == list(other)
-        return NotImplemented
-
-    def __repr__(self) -> str:
-        return repr(self._all())
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return list, (self._all(),)
+@functools.cache
+def _numpy() -> ModuleType:
+    with from_extra("data"):
+        import numpy
+    return numpy
