@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from ..errors import HotcoinError, InvalidRequestError
@@ -25,6 +26,13 @@ class Lane(NamedTuple):
 
     priority: Priority
     share: Limit | None = None  # a second limit, which keeps polling from crowding out trading
+
+
+class Holds(NamedTuple):
+    """Where open orders show without being listed."""
+
+    locked: Mapping[str, Decimal]  # by asset
+    symbols: Sequence[str] = ()  # markets whose orders may lock nothing
 
 
 class Account(ABC):
@@ -77,6 +85,10 @@ class Account(ABC):
 
     async def place_batch(self, tickets: Sequence[Ticket], permit: Permit) -> Sequence[Placed]:
         raise InvalidRequestError(f"{self.abilities.venue} has no batch placement")
+
+    async def holds(self) -> Holds:
+        balances = await self.balances()
+        return Holds({asset: each.locked for asset, each in balances.items() if each.locked})
 
     def fills_everywhere(self, start_ms: int) -> AsyncIterator[Fill]:
         raise InvalidRequestError(f"{self.abilities.venue} lists fills by market only")

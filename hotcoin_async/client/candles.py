@@ -1,24 +1,52 @@
-"""Time ranges over an endpoint that gives only recent candles."""
+"""Which candles a caller wants, and choosing them where only recent ones are served."""
 
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from ..errors import InvalidRequestError
 from ..models import Candle
+from ..models.intervals import interval_of
 from ..models.intervals import period_ms as period_ms
-from .paging import Span
+from ..models.numbers import counted
+from .spans import Moment, Span
 
 
-def within(recent: list[Candle], span: Span) -> list[Candle]:
-    """The candles of `span`. A part of the range is never passed off as the whole."""
-    if recent:
-        first, (start_ms, end_ms) = recent[0], span
-        starts_early = start_ms is not None and start_ms <= first.time_ms - period_ms(
-            first.interval
-        )
-        if starts_early or (end_ms is not None and end_ms <= first.time_ms):
-            begin = datetime.fromtimestamp(first.time_ms // 1000, UTC)
+class Wanted(NamedTuple):
+    interval: str
+    span: Span
+    last: int | None  # only so many, from the end
+
+    @classmethod
+    def checked(
+        cls,
+        interval: str,
+        start_ms: int | None,
+        end_ms: int | None,
+        count: int | None,
+        start: Moment | None,
+        end: Moment | None,
+    ) -> "Wanted":
+        span = Span.checked(start_ms, end_ms, start, end)
+        return cls(interval_of(interval), span, None if count is None else counted("count", count))
+
+    def among(self, candles: list[Candle]) -> list[Candle]:
+        return [each for each in candles if self.span.holds(each.time_ms)][-(self.last or 0) :]
+
+    def among_recent(self, recent: list[Candle]) -> list[Candle]:
+        """A part of what is wanted is never passed off as the whole."""
+        chosen = self.among(recent)
+        if recent and len(chosen) != self.last and self._reaches_before(recent[0].time_ms):
+            begin = datetime.fromtimestamp(recent[0].time_ms // 1000, UTC)
             raise InvalidRequestError(
-                f"this venue gives only recent candles: {first.interval} ones begin "
-                f"{begin:%Y-%m-%d %H:%M} UTC"
+                f"this venue gives only recent candles: {self.interval} ones begin "
+                f"{begin:%Y-%m-%d %H:%M} UTC, and there are {len(recent)}"
             )
-    return [candle for candle in recent if span.holds(candle.time_ms)]
+        return chosen
+
+    def _reaches_before(self, first_ms: int) -> bool:
+        start_ms, end_ms = self.span
+        if end_ms is not None and end_ms <= first_ms:
+            return True
+        if start_ms is None:
+            return self.last is not None
+        return start_ms <= first_ms - period_ms(self.interval)

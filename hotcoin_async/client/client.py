@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack
 
 from ..access.credentials import Credentials, keys_in_environment
 from ..codec.decoding import decode_any
-from ..errors import HotcoinError, InvalidRequestError
+from ..errors import DecodeError, HotcoinError, InvalidRequestError
 from ..http import RateLimiter
 from ..http.call import Api, Call, Reply
 from ..http.limiter import Priority
@@ -29,18 +29,20 @@ from ..models import (
     Trade,
 )
 from ..models.numbers import Amount
+from ..models.symbols import ByAsset, BySymbol
 from ..stream import StreamSettings
 from ..stream.context import Context
 from ..stream.dialect import Dialect
 from ..stream.manager import StreamManager
 from ..stream.subscribing import Subscribable
 from ..stream.transports import choose_transport, opener
+from . import everywhere
 from .account import Account
 from .desk import Desk
 from .markets import Markets
 from .options import ClientOptions, check_options, checked_url
 from .orders import OrderTerms
-from .paging import Span
+from .spans import Moment, Span
 
 if TYPE_CHECKING:
     from ..http.pool import Pool
@@ -76,9 +78,10 @@ class Internals:
 class Client(Subscribable, ABC, Generic[M_co]):
     """What `HotcoinSpot`, `HotcoinPerpetual` and `Hoo` share. Use it to type a strategy.
 
-    A symbol is the venue's own or "BTC/USDT", in any case. Amounts are Decimal, str, int or
-    float, and are never rounded. Every call may raise InvalidRequestError (nothing was sent),
-    RejectedError, UnavailableError or ClosedError, and each docstring says which kind it is:
+    A symbol is the venue's own, "BTC/USDT", "BTCUSDT" or "btc-usdt", in any case. Amounts are
+    Decimal, str, int or float, and are never rounded. Every call may raise InvalidRequestError
+    (nothing was sent), RejectedError, UnavailableError or ClosedError, and each docstring says
+    which kind it is:
 
     A read is retried a few times, may raise DecodeError, and is safe to cancel.
     A write is sent at most once, and raises UnknownOutcomeError if it may have taken effect.
@@ -215,8 +218,8 @@ class Client(Subscribable, ABC, Generic[M_co]):
         return await self._markets.refresh()
 
     async def market(self, symbol: str) -> M_co:
-        """One market from the cache, which a miss refreshes once. A read."""
-        return await self._markets.get(symbol)
+        """One market from the cache, which is reloaded on a miss or if it may be stale. A read."""
+        return await self._markets.current(symbol)
 
     @abstractmethod
     async def tickers(self) -> dict[str, Ticker]:
@@ -224,20 +227,35 @@ class Client(Subscribable, ABC, Generic[M_co]):
 
     async def ticker(self, symbol: str) -> Ticker:
         """One market's last 24 hours. A read."""
-        spelled = self._markets.spell(symbol).casefold()
-        for ticker in (await self.tickers()).values():
-            if ticker.symbol.casefold() == spelled:
-                return ticker
-        raise InvalidRequestError(f"unknown symbol {symbol!r}: the exchange has no ticker for it")
+        spelled, tickers = self._markets.spell(symbol), await self.tickers()
+        assert isinstance(tickers, BySymbol)
+        ticker: Ticker | None = tickers.get(spelled) or tickers.get(symbol)
+        if ticker is not None:
+            return ticker
+        if why := tickers.unreadable.get(spelled):
+            raise DecodeError(f"the ticker of {spelled} makes no sense: {self._keys.redact(why)}")
+        raise InvalidRequestError(f"the exchange has no ticker for it: {tickers.no_market(symbol)}")
 
     @abstractmethod
     async def klines(
-        self, symbol: str, interval: str, *, start_ms: int | None = None, end_ms: int | None = None
+        self,
+        symbol: str,
+        interval: str,
+        *,
+        start_ms: int | None = None,
+        end_ms: int | None = None,
+        count: int | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
     ) -> list[Candle]:
-        """Candles, oldest first: recent ones, or all that start from `start_ms` up to `end_ms`.
+        """Candles, oldest first: recent ones, the last `count`, or those that start in a range.
 
-        Intervals read "1m", "1h", "1d", "1w". Only Hotcoin spot serves history: elsewhere a
-        range that starts before the recent candles raises InvalidRequestError. A read.
+        A range runs from `start` up to, but not including, `end`. Each is a datetime, a date
+        (its midnight) or ISO text, in UTC unless it names a zone; `start_ms` and `end_ms` take
+        milliseconds instead. With a range, `count` takes its last candles.
+
+        Intervals read "1m", "1h", "1d", "1w". Only Hotcoin spot serves history: elsewhere asking
+        for more than the recent candles raises InvalidRequestError. A read.
         """
 
     @abstractmethod
@@ -246,7 +264,7 @@ class Client(Subscribable, ABC, Generic[M_co]):
 
     async def balances(self) -> dict[str, Balance]:
         """Your balances, by upper-case asset. An unlisted asset is zero. A read."""
-        return await self._account.balances()
+        return ByAsset(await self._account.balances())
 
     async def place_order(
         self,
@@ -262,7 +280,7 @@ class Client(Subscribable, ABC, Generic[M_co]):
         value: size a market order in the quote asset instead (Hotcoin spot).
         client_id: your own name for the order; one is made if omitted (Hotcoin spot).
         close: reduce a position instead of opening one (perpetuals).
-        trigger_price, trigger_by: wait for the "mark" or "last" price to reach it (perpetuals).
+        trigger_price, trigger_by: wait for the "mark", "last" or "index" price (perpetuals).
         position_id: the position to act on in split mode (perpetuals).
         tag: digits that label the order; nothing finds an order by them (perpetuals).
         send_within: seconds in which it must leave; otherwise it raises WithdrawnError, unsent.
@@ -286,14 +304,14 @@ class Client(Subscribable, ABC, Generic[M_co]):
 
         A placement that it names by client id is withdrawn if it still waits, or else awaited.
         """
-        await self._desk.cancel(ref)
+        await self._desk.cancel(await self._learned(ref))
 
     async def cancel_orders(self, refs: Iterable[OrderRef | Order]) -> None:
         """Ask to cancel these orders; none sends nothing. Writes.
 
         If one request fails the rest are still sent, and then its error is raised.
         """
-        await self._desk.cancel_many(refs)
+        await self._desk.cancel_many([await self._learned(ref) for ref in refs])
 
     @abstractmethod
     async def cancel_all(self, symbol: str) -> object:
@@ -306,15 +324,24 @@ class Client(Subscribable, ABC, Generic[M_co]):
 
     async def order(self, ref: OrderRef | Order) -> Order:
         """An order's present state. Raises OrderNotFoundError. A read."""
-        return await self._account.order(self._account.ref(ref))
+        return await self._account.order(await self._learned(ref))
 
-    async def open_orders(self, symbol: str) -> list[Order]:
-        """Every open order on a market, with any conditional ones the server lists. A read."""
-        return await self._account.open_orders(await self._markets.resolve(symbol))
+    async def open_orders(self, symbol: str | None = None) -> list[Order]:
+        """Every open order on a market, with any conditional ones the server lists. A read.
+
+        With no symbol, those of every market. That takes a call for each market that a locked
+        balance or a position points to, or that this client has placed on, and can take minutes.
+        It misses another client's trigger order that locks nothing and has no position.
+        """
+        if symbol is None:
+            return await everywhere.open_orders(
+                self._account, self._markets, self._desk.markets_used
+            )
+        return await self._account.open_orders(await self._markets.resolve_even_delisted(symbol))
 
     async def order_history(self, symbol: str) -> AsyncIterator[Order]:
         """A market's finished orders, newest first, each once. Reads a page at a time."""
-        async for order in self._account.history(await self._markets.resolve(symbol)):
+        async for order in self._account.history(await self._markets.resolve_even_delisted(symbol)):
             yield order
 
     async def fills(
@@ -326,15 +353,17 @@ class Client(Subscribable, ABC, Generic[M_co]):
         Perpetual fills are dated to the second, so there `start_ms` is rounded down to one.
         """
         span = Span.checked(start_ms, end_ms)
-        if start_ms is not None:  # a coarse time must not hide the fills just after the start
-            span = Span(start_ms - start_ms % self._account.abilities.fill_time_step_ms, end_ms)
-        async for fill in self._account.fills(await self._markets.resolve(symbol), span):
+        if span.start_ms:  # a coarse time must not hide the fills just after the start
+            step = self._account.abilities.fill_time_step_ms
+            span = Span(span.start_ms - span.start_ms % step, span.end_ms)
+        spelled = await self._markets.resolve_even_delisted(symbol)
+        async for fill in self._account.fills(spelled, span):
             if span.holds(fill.time_ms):
                 yield fill
 
     async def order_fills(self, ref: OrderRef | Order) -> list[Fill]:
         """The fills of one order, oldest first. Raises OrderNotFoundError. A read."""
-        fills = await self._account.order_fills(self._account.ref(ref))
+        fills = await self._account.order_fills(await self._learned(ref))
         return sorted(fills, key=lambda fill: fill.time_ms or 0)
 
     async def request(
@@ -369,6 +398,11 @@ class Client(Subscribable, ABC, Generic[M_co]):
             call.priority = Priority.CANCEL if method == "DELETE" else Priority.PLACE
         return await self._rest.send(call)
 
+    async def _learned(self, ref: OrderRef | Order) -> OrderRef:
+        if isinstance(ref, (OrderRef, Order)) and ref.symbol is not None:
+            await self._markets.learn(ref.symbol)
+        return self._account.ref(ref)
+
     async def _ask(
         self, symbol: str, path: str, read: Callable[[str, Reply], T], /, **params: object
     ) -> T:
@@ -388,7 +422,7 @@ class Client(Subscribable, ABC, Generic[M_co]):
         """The order book. A read."""
 
     @abstractmethod
-    def _markets_call(self) -> Call[list[M_co]]: ...
+    def _markets_call(self) -> Call[BySymbol[Any]]: ...
 
     @staticmethod
     @abstractmethod

@@ -10,6 +10,7 @@ from ..errors import (
     HotcoinError,
     InvalidRequestError,
     OrderNotFoundError,
+    RejectedError,
     UnknownOutcomeError,
     WithdrawnError,
 )
@@ -39,6 +40,7 @@ class Desk:
         self._account = account
         self._slips: dict[Slip, None] = {}  # waiting or in flight
         self._abandoned: dict[Slip, float] = {}  # in flight with no caller, and when each lands
+        self.markets_used: dict[str, None] = {}  # on which an order of ours may exist
 
     async def place(self, request: OrderRequest, send: Send | None = None) -> OrderRef:
         slip = self.accept(request)
@@ -70,7 +72,11 @@ class Desk:
                 await (refresh or markets.refresh)()
                 market = markets.known(ticket.request.symbol)
             ticket.symbol = market.symbol
-            check_rules(ticket, market)
+            try:
+                check_rules(ticket, market)
+            except InvalidRequestError:
+                await markets.recheck()  # the rules may have changed
+                check_rules(ticket, markets.known(ticket.symbol))
         self._account.finish(ticket)
 
     async def send(self, slip: Slip, send: Send | None = None) -> OrderRef:
@@ -88,6 +94,10 @@ class Desk:
             self._abandoned = {each: at for each, at in self._abandoned.items() if at > now}
             self._abandoned[slip] = now + _LANDING_SECONDS
         slip.end(None)
+        if slip.may_exist():
+            self.markets_used[slip.ticket.symbol] = None
+        elif _disputes_the_rules(slip.outcome):
+            self._markets.doubt()
         self._slips.pop(slip, None)
 
     async def place_many(self, requests: Iterable[OrderRequest]) -> list[Placed]:
@@ -167,9 +177,9 @@ class Desk:
         return [slip for slip in self._on(symbols, self._slips) if slip.outcome is None]
 
     def _on(self, symbols: Iterable[str], slips: Iterable[Slip]) -> list[Slip]:
-        spell = self._markets.spell
-        wanted = set(map(spell, symbols))
-        return [slip for slip in slips if spell(slip.ticket.symbol) in wanted]
+        same, wanted = self._markets.may_be_one, set(symbols)
+        named = cache(lambda symbol: symbol in wanted or any(same(symbol, s) for s in wanted))
+        return [slip for slip in slips if named(slip.ticket.symbol)]
 
     def _time_to_land(self, slips: Iterable[Slip]) -> float:
         now = self._rest.own_loop().time()
@@ -264,6 +274,11 @@ class Desk:
 def withdraw(slips: Iterable[Slip], reason: str) -> list[Slip]:
     """Withdraw those that still wait, and return those in flight."""
     return [slip for slip in slips if not slip.withdraw(reason)]
+
+
+def _disputes_the_rules(outcome: Placed | None) -> bool:
+    """Funds, keys and rate limits have errors of their own."""
+    return type(outcome) is RejectedError
 
 
 async def _let_placements_in(refs: list[OrderRef]) -> None:

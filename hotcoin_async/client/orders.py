@@ -11,7 +11,7 @@ from msgspec import Struct
 from ..errors import InvalidRequestError
 from ..models import Market, Order, OrderKind, OrderRef, OrderRequest, Side
 from ..models.enums import choice
-from ..models.numbers import EXACT, Amount, positive
+from ..models.numbers import EXACT, Amount, flag, integer, positive
 
 _OPTIONAL_TERMS = ("value", "client_id", "trigger_price", "trigger_by", "position_id", "tag")
 _is_id = re.compile(r"[\w-]{1,128}", re.ASCII).fullmatch
@@ -83,7 +83,7 @@ def make_ticket(request: OrderRequest, symbol: str, venue: Abilities) -> Ticket:
     for term in _OPTIONAL_TERMS:
         if getattr(request, term) is not None and term not in venue.terms:
             raise InvalidRequestError(f"{venue.venue} orders do not take {term}=")
-    if request.close and "close" not in venue.terms:
+    if request.close is not False and flag("close", request.close) and "close" not in venue.terms:
         raise InvalidRequestError(f"{venue.venue} has no positions, so close= means nothing")
     quantity, price, value = request.quantity, request.price, request.value
     if kind is OrderKind.MARKET:
@@ -159,12 +159,13 @@ def as_ref(ref: OrderRef | Order, spell: Callable[[str], str]) -> OrderRef:
         )
     order_id = None if ref.id is None else checked_id("order id", ref.id)
     symbol = None if ref.symbol is None else spell(ref.symbol)
-    return OrderRef(symbol, order_id, ref.client_id, ref.trade_no, ref.conditional)
+    conditional = None if ref.conditional is None else flag("conditional", ref.conditional)
+    return OrderRef(symbol, order_id, ref.client_id, ref.trade_no, conditional)
 
 
 def checked_id(name: str, value: str | int | None) -> str:
     """An id goes into paths and comma lists, where an empty or odd one could name other orders."""
-    if type(value) not in (str, int) or not _is_id(str(value)):
+    if not (isinstance(value, str) or integer(value) is not None) or not _is_id(str(value)):
         raise InvalidRequestError(f"this needs a valid {name}, and got {value!r}")
     return str(value)
 

@@ -1,10 +1,11 @@
-"""Lists that come in pages, and time ranges over them."""
+"""Lists that come in pages."""
 
 import itertools
 from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-from ..errors import DecodeError, InvalidRequestError
+from ..errors import DecodeError
+from .spans import Span as Span
 
 T = TypeVar("T")
 
@@ -23,7 +24,7 @@ async def paged(
 ) -> AsyncIterator[T]:
     """Yield each row once, though new rows push old ones onto the next page."""
     seen: set[Hashable] = set()
-    fetched = repeats = blanks = 0
+    fetched = repeats = blanks = holes = total = 0
     for number in itertools.count(1):
         page = await fetch(number)
         fetched += page.size
@@ -32,8 +33,15 @@ async def paged(
             if key(row) not in seen:
                 seen.add(key(row))
                 yield row
+        total = total if page.total is None else page.total
+        holes = 0 if page.size else holes + 1
+        if holes:
+            # An empty page is the end, unless the total shows that later ones hold rows.
+            if number * page_size >= total or holes >= _REPEATS_TOLERATED:
+                return
+            continue
         # A server may cap the page size, so a short page ends it only if the total agrees.
-        if not page.size or (page.size < page_size and fetched >= (page.total or 0)):
+        if page.size < page_size and fetched >= (page.total or 0):
             return
         if not page.rows and page.total is not None and fetched >= page.total:
             return
@@ -47,33 +55,6 @@ async def paged(
             return
         if repeats >= _REPEATS_TOLERATED:
             raise DecodeError(f"page {number} repeats earlier pages, so the rest cannot be read")
-
-
-class Span(NamedTuple):
-    """From `start_ms` up to, but not including, `end_ms`. None is open-ended."""
-
-    start_ms: int | None
-    end_ms: int | None
-
-    @classmethod
-    def checked(cls, start_ms: int | None, end_ms: int | None) -> "Span":
-        for name, value in (("start_ms", start_ms), ("end_ms", end_ms)):
-            if value is not None and not (
-                type(value) is int and (value == 0 or 1e11 <= value < 1e14)
-            ):
-                hint = "; is it in seconds?" if type(value) is int and 1e8 <= value < 1e11 else ""
-                raise InvalidRequestError(
-                    f"{name} must be whole UTC milliseconds, not {value!r}{hint}"
-                )
-        if start_ms is not None and end_ms is not None and start_ms > end_ms:
-            raise InvalidRequestError("start_ms is after end_ms")
-        return cls(start_ms, end_ms)
-
-    def holds(self, time_ms: int | None) -> bool:
-        return time_ms is None or (
-            (self.start_ms is None or time_ms >= self.start_ms)
-            and (self.end_ms is None or time_ms < self.end_ms)
-        )
 
 
 def chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:

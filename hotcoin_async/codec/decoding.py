@@ -24,6 +24,7 @@ _LAST_MS = 10**14
 # For the hot paths: msgspec checks it without a call to Python, and other forms fall back.
 PlainMillis: TypeAlias = Annotated[int, msgspec.Meta(ge=10**11, lt=_LAST_MS)]
 _DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_OUTLINE_PIECE = 2**16
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[{]}"'))
 
 
@@ -145,6 +146,10 @@ def decode_any(data: Json) -> Any:
 _untyped = msgspec.json.Decoder(float_hook=bounded).decode
 
 
+def is_null(data: Json) -> bool:
+    return bytes(memoryview(data)[:64]).strip() == b"null"
+
+
 def is_array(data: Json) -> bool:
     return bytes(memoryview(data)[:64]).lstrip().startswith(b"[")
 
@@ -155,9 +160,16 @@ def check_nesting(data: bytes) -> None:
         data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
     # Brackets inside strings do not count. Few strings hold one, so the rest are dropped first.
     outline = data.translate(_DEPTH_STEPS, _NOT_STRUCTURE).replace(b'""', b"")
-    steps = memoryview(b"".join(outline.split(b'"')[::2])).cast("b")
-    if len(steps) > MAX_NESTING and any(map(MAX_NESTING.__lt__, accumulate(steps))):
-        raise ValueError(f"JSON is nested deeper than the limit of {MAX_NESTING} levels")
+    depth = in_string = 0
+    for start in range(0, len(outline), _OUTLINE_PIECE):  # splitting it whole takes much memory
+        pieces = outline[start : start + _OUTLINE_PIECE].split(b'"')
+        steps = b"".join(pieces[in_string::2])
+        if depth + len(steps) > MAX_NESTING:
+            depths = accumulate(memoryview(steps).cast("b"), initial=depth)
+            if any(map(MAX_NESTING.__lt__, depths)):
+                raise ValueError(f"JSON is nested deeper than the limit of {MAX_NESTING} levels")
+        depth += 2 * steps.count(1) - len(steps)
+        in_string = (in_string + len(pieces) - 1) % 2
 
 
 def from_percent(value: Decimal | None) -> Decimal | None:

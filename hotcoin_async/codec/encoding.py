@@ -5,6 +5,7 @@ import string
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 from enum import Enum
+from numbers import Real
 from typing import Any
 from urllib.parse import quote
 
@@ -25,8 +26,8 @@ def text(name: str, value: object) -> str:
         return value
     if isinstance(value, bool):
         return "true" if value else "false"
-    if isinstance(value, (Decimal, int, float)):
-        return format(amount(name, value), "f")
+    if isinstance(value, (Decimal, int, float, Real)):
+        return format(amount(name, value), "f")  # type: ignore[arg-type]
     raise InvalidRequestError(f"{name} must be text or a number, not {type(value).__name__}")
 
 
@@ -73,7 +74,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, Decimal):
         return text("number", value)
-    if isinstance(value, float) or (isinstance(value, int) and value.bit_length() > 63):
+    if value.bit_length() > 63 if isinstance(value, int) else isinstance(value, Real):
         # orjson would write 1e-7, turn NaN into null, and refuse a long id.
         return orjson.Fragment(text("number", value))
     return value

@@ -23,11 +23,14 @@ from ..models import (
     Side,
 )
 from . import account_data, market_data, order_data
+from .fill_places import FillPlaces
 
 T = TypeVar("T")
 log = logging.getLogger("hotcoin_async")
 
 _PAGE = 50
+_ALWAYS = Span(None, None)
+_SIDE_CODES = {Side.BUY: "1", Side.SELL: "-1"}
 _UNSETTLED = (
     "the unit of a market buy on Hoo is unsettled: the server may read its quantity as quote "
     "value; a limit order priced through the book is exact"
@@ -66,7 +69,7 @@ class HooAccount(Account):
             await self._check_market_buy(ticket.symbol, permit.deadline)
         params = {
             "symbol": ticket.symbol,
-            "side": "1" if buying else "-1",
+            "side": _SIDE_CODES[ticket.side],
             "quantity": ticket.quantity,
             "price": ticket.price,
             "order_type": "MARKET" if at_market else "LIMIT",
@@ -126,20 +129,35 @@ class HooAccount(Account):
         path = f"{self._prefix}/orders/detail"
         return self._read(path, partial(read, symbol), params, Priority.LOOKUP)
 
-    async def history(self, symbol: str) -> AsyncIterator[Order]:
-        fetch = partial(self._page, "/orders", order_data.history, symbol)
+    async def history(
+        self, symbol: str, side: Side | None = None, span: Span = _ALWAYS
+    ) -> AsyncIterator[Order]:
+        start, end = span.seconds()
+        only = {"side": side and _SIDE_CODES[side], "start": start, "end": end}
+        fetch = partial(self._page, "/orders", order_data.history, symbol, only)
         async for order in paged(fetch, _PAGE, lambda order: order.id):
-            if order.status not in ("open", "partially_filled"):  # the list may hold those too
+            finished = order.status not in ("open", "partially_filled")  # it may list those too
+            if finished and side in (None, order.side) and span.holds(order.created_ms):
                 yield order
 
     async def fills(self, symbol: str, span: Span) -> AsyncIterator[Fill]:
-        fetch = partial(self._page, "/orders/detailmore", order_data.fills, symbol)
+        places = FillPlaces()
+
+        async def fetch(number: int) -> Page[tuple[Fill, int | None]]:
+            page = await self._page("/orders/detailmore", order_data.fills, symbol, {}, number)
+            return places.number(page)
+
         # The whole row is the key, as both sides of a self-trade may share an id.
         async for fill, _ in paged(fetch, _PAGE, lambda row: row):
             yield fill
 
     def _page(
-        self, path: str, read: Callable[[str, Reply], Page[T]], symbol: str, number: int
+        self,
+        path: str,
+        read: Callable[[str, Reply], Page[T]],
+        symbol: str,
+        only: Mapping[str, object],
+        number: int,
     ) -> Awaitable[Page[T]]:
-        params = {"symbol": symbol, "pagenum": number, "pagesize": _PAGE}
+        params = {"symbol": symbol, "pagenum": number, "pagesize": _PAGE, **only}
         return self._read(self._prefix + path, partial(read, symbol), params)

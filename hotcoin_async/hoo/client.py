@@ -1,16 +1,17 @@
 """The Hoo client."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from functools import partial
 from typing import Literal, TypeVar, Unpack
 
 from yarl import URL
 
 from ..client import Client
-from ..client.candles import within
+from ..client.candles import Wanted
 from ..client.options import ClientOptions
 from ..client.paging import Span
 from ..client.slip import Slip
+from ..client.spans import Moment
 from ..errors import HotcoinError, InvalidRequestError
 from ..http.call import Call, Reply
 from ..models import (
@@ -18,9 +19,14 @@ from ..models import (
     Candle,
     FeeRate,
     Market,
+    Order,
+    Side,
     Ticker,
     Trade,
 )
+from ..models.enums import choice
+from ..models.numbers import flag
+from ..models.symbols import BySymbol
 from ..stream.dialect import interval_code
 from . import account_data, market_data
 from .account import HooAccount
@@ -83,17 +89,22 @@ class Hoo(Client[Market]):
 
     async def tickers(self, *, signed: bool = False) -> dict[str, Ticker]:
         """Every market's last 24 hours, by symbol, with no bid or ask. A read."""
+        signed = flag("signed", signed)
         path = self._prefix + ("/tickers" if signed else "/tickers/market")
         return await self._rest.send(Call("GET", path, market_data.tickers, signed=signed))
 
     async def depth(self, symbol: str, *, signed: bool = False) -> Book:
         """The order book. A read."""
-        return await self._ask(symbol, "/depth" if signed else "/depth/market", market_data.book)
+        return await self._ask(
+            symbol, "/depth" if flag("signed", signed) else "/depth/market", market_data.book
+        )
 
     async def trades(self, symbol: str, *, signed: bool = False) -> list[Trade]:
         """Recent public trades, oldest first; the last five if `signed`. A read."""
         return await self._ask(
-            symbol, "/tickers/trade" if signed else "/trade/market", market_data.trades
+            symbol,
+            "/tickers/trade" if flag("signed", signed) else "/trade/market",
+            market_data.trades,
         )
 
     async def klines(
@@ -104,18 +115,38 @@ class Hoo(Client[Market]):
         start_ms: int | None = None,
         end_ms: int | None = None,
         signed: bool = False,
+        count: int | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
     ) -> list[Candle]:
-        """Recent candles, oldest first, that start from `start_ms` up to `end_ms`. A read.
+        """Recent candles, oldest first, chosen as `Client.klines` describes. A read.
 
-        Intervals: 1m 5m 15m 30m 1h 2h 4h 6h 12h 1d 1w. There is no history, so a range that
-        starts earlier raises InvalidRequestError.
+        Intervals: 1m 5m 15m 30m 1h 2h 4h 6h 12h 1d 1w. There is no history, so asking for more
+        than the recent ones raises InvalidRequestError.
         """
-        span, path = Span.checked(start_ms, end_ms), "/kline" if signed else "/kline/market"
-        period, read = (
-            interval_code(interval, market_data.PERIODS),
-            partial(market_data.candles, interval),
-        )
-        return within(await self._ask(symbol, path, read, type=period), span)
+        wanted = Wanted.checked(interval, start_ms, end_ms, count, start, end)
+        path = "/kline" if flag("signed", signed) else "/kline/market"
+        period = interval_code(wanted.interval, market_data.PERIODS)
+        read = partial(market_data.candles, wanted.interval)
+        return wanted.among_recent(await self._ask(symbol, path, read, type=period))
+
+    async def order_history(
+        self,
+        symbol: str,
+        *,
+        side: Side | str | None = None,
+        start_ms: int | None = None,
+        end_ms: int | None = None,
+    ) -> AsyncIterator[Order]:
+        """A market's finished orders, newest first, each once. Reads a page at a time.
+
+        Narrow them to one `side`, or to those placed from `start_ms` up to `end_ms`.
+        """
+        span = Span.checked(start_ms, end_ms)
+        only = None if side is None else choice("side", side, Side)
+        spelled = await self._markets.resolve_even_delisted(symbol)
+        async for order in self._account.history(spelled, only, span):
+            yield order
 
     async def fee_rate(self, symbol: str) -> FeeRate:
         """Your fees on a market. A read."""
@@ -124,16 +155,15 @@ class Hoo(Client[Market]):
         except HotcoinError as error:
             if error.status != 404:
                 raise
-        return await self._ask(
-            symbol, "/orders/fee-rate", account_data.fee_rate
-        )  # the document has both
+        # The document gives both paths.
+        return await self._ask(symbol, "/orders/fee-rate", account_data.fee_rate)
 
     async def cancel_all(self, symbol: str) -> None:
-        spelled = self._markets.spell(symbol)
+        spelled = await self._markets.learn(symbol)
         send = partial(self._account.cancel_on, spelled, "batcancel", {})
         await self._desk.cancel_all([spelled], Slip.is_swept_by_cancel_all, send)
 
-    def _markets_call(self) -> Call[list[Market]]:
+    def _markets_call(self) -> Call[BySymbol[Market]]:
         return Call("GET", f"{self._prefix}/tickers/market", market_data.markets)
 
     def _market_call(

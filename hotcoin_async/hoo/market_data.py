@@ -13,7 +13,9 @@ from ..codec.decoding import (
     Step,
     decode,
     decode_rows,
+    is_null,
 )
+from ..codec.listings import by_symbol
 from ..http.call import Reply
 from ..models import (
     Book,
@@ -24,6 +26,7 @@ from ..models import (
     Trade,
 )
 from ..models.market import oldest_first
+from ..models.symbols import BySymbol
 
 BOOKS = BookFormat(objects=True)
 PERIODS = {"1m": "1Min", "5m": "5Min", "15m": "15Min", "30m": "30Min", "1h": "1Hour"}
@@ -37,19 +40,20 @@ class _Market(Struct):
     amt_num: Step  # despite its name, the decimals of the price
     qty_num: Step
 
-
-def markets(reply: Reply) -> list[Market]:
-    return [
-        Market(
-            symbol=row.symbol,
-            base=row.symbol.rpartition("-")[0].upper(),
-            quote=row.symbol.rpartition("-")[2].upper(),
+    def market(self) -> Market:
+        base, _, quote = self.symbol.upper().rpartition("-")
+        return Market(
+            symbol=self.symbol,
+            base=base,
+            quote=quote,
             active=True,
-            price_step=row.amt_num,
-            quantity_step=row.qty_num,
+            price_step=self.amt_num,
+            quantity_step=self.qty_num,
         )
-        for row in decode(reply.data, list[_Market])
-    ]
+
+
+def markets(reply: Reply) -> BySymbol[Market]:
+    return by_symbol(reply.data, _Market, "symbol", lambda row: [(row.symbol, row.market())])
 
 
 class TickerRow(Struct):
@@ -68,8 +72,10 @@ class TickerRow(Struct):
         return Ticker(self.symbol, *prices, *totals, self.timestamp, received_ns)
 
 
-def tickers(reply: Reply) -> dict[str, Ticker]:
-    return {row.symbol: row.ticker() for row in decode_rows(reply.data, TickerRow)}
+def tickers(reply: Reply) -> BySymbol[Ticker]:
+    if is_null(reply.data):
+        return BySymbol()
+    return by_symbol(reply.data, TickerRow, "symbol", lambda row: [(row.symbol, row.ticker())])
 
 
 def book(symbol: str, reply: Reply) -> Book:

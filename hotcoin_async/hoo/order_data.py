@@ -1,6 +1,5 @@
 """Hoo's orders and fills into models."""
 
-from collections import Counter
 from decimal import Decimal
 
 from msgspec import Struct
@@ -17,6 +16,7 @@ from ..codec.decoding import (
     Number,
     decode,
     decode_rows,
+    is_null,
 )
 from ..http.call import Reply
 from ..models import (
@@ -134,6 +134,8 @@ class _History(Struct):
 
 
 def history(symbol: str, reply: Reply) -> Page[Order]:
+    if is_null(reply.data):
+        return Page([], 0)
     page = decode(reply.data, _History)
     orders = [row.order(symbol) for row in page.orders or []]
     return Page(orders, len(orders), page.count)
@@ -144,12 +146,9 @@ class _Fills(Struct):
     count: MaybeInteger = None
 
 
-def fills(symbol: str, reply: Reply) -> Page[tuple[Fill, int]]:
-    """Each fill with a number that tells apart equal ones that have no id."""
-    page, rows = decode(reply.data, _Fills), []
-    alike: Counter[Fill] = Counter()
-    for row in page.trades or []:
-        fill = row.fill(symbol, row.side, None)
-        alike[fill] += fill.id is None
-        rows.append((fill, alike[fill]))
+def fills(symbol: str, reply: Reply) -> Page[Fill]:
+    if is_null(reply.data):
+        return Page([], 0)
+    page = decode(reply.data, _Fills)
+    rows = [row.fill(symbol, row.side, None) for row in page.trades or []]
     return Page(rows, len(rows), page.count)

@@ -102,13 +102,13 @@ class HooWallet:
         start_ms: int | None = None,
         end_ms: int | None = None,
     ) -> AsyncIterator[Transfer]:
-        Span.checked(start_ms, end_ms)
+        start, end = Span.checked(start_ms, end_ms).seconds()
         params = {
             "coin_name": _text("asset", asset).upper(),
             "status": status and _STATUS_CODES[choice("status", status, TransferStatus)],
             "bill_uuid": None if id is None else _text("id", id),  # a blank would match all
-            "start_at": start_ms // 1000 if start_ms else None,
-            "end_at": None if end_ms is None else -(-end_ms // 1000),
+            "start_at": start,
+            "end_at": end,
             "pagesize": _PAGE,
         }
         # A history of over ten pages outlasts the minute's allowance, and could never be read.

@@ -84,7 +84,8 @@ E = TypeVar("E", bound=_OpenEnum)
 
 def choice(name: str, value: str, options: type[E]) -> E:
     """Read a caller's word, in any letter case. UNKNOWN is never a choice."""
-    member = options.__members__.get(value.upper()) if isinstance(value, str) else None
+    word = value.strip().replace("-", "_").upper() if isinstance(value, str) else ""
+    member = options.__members__.get(word)
     if member is None or member == "unknown":
         known = ", ".join(option for option in options if option != "unknown")
         raise InvalidRequestError(f"{name} must be one of {known}; got {value!r}")

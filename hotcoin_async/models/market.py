@@ -43,6 +43,7 @@ class Contract(Market, frozen=True, kw_only=True):
     """A perpetual contract. Quantities count contracts, and `base` is the traded asset.
 
     One contract is `contract_size` coins, or that many of the quote currency if `inverse`.
+    `asset_category` is the venue's own word, such as "crypto" or "us_stock", and can be wrong.
     The converters raise InvalidRequestError for a bad number, or a missing price they need.
     """
 
@@ -50,6 +51,7 @@ class Contract(Market, frozen=True, kw_only=True):
     inverse: bool
     margin_asset: str
     max_leverage: int | None
+    asset_category: str | None = None
 
     def to_coins(self, quantity: Amount, price: Amount | None = None) -> Decimal:
         """The coins that `quantity` contracts stand for. Inverse contracts need the price."""
@@ -59,9 +61,12 @@ class Contract(Market, frozen=True, kw_only=True):
     def from_coins(self, coins: Amount, price: Amount | None = None) -> Decimal:
         """The whole contracts in `coins`, rounded down. Inverse contracts need the price."""
         size = amount("coins", coins)
-        if self.inverse:
-            size = EXACT.multiply(size, _needed(price))
-        return self._contracts(size, self.contract_size)
+        if not self.inverse:
+            return self._contracts(size, self.contract_size)
+        fewer = self._contracts(EXACT.multiply(size, _needed(price)), self.contract_size)
+        # `to_coins` cuts an endless fraction short, and what it gives must come back whole.
+        more = EXACT.add(fewer, self.quantity_step.copy_sign(size))
+        return more if self.to_coins(more, price).copy_abs() <= size.copy_abs() else fewer
 
     def to_value(self, quantity: Amount, price: Amount) -> Decimal:
         """What `quantity` contracts are worth at `price`, in the margin asset."""

@@ -2,6 +2,7 @@
 
 import decimal
 from decimal import Context, Decimal
+from numbers import Integral, Real
 from typing import TypeAlias
 
 from ..errors import InvalidRequestError
@@ -12,14 +13,25 @@ MAX_DIGITS = 64
 MAX_EXPONENT = 64
 ZERO = Decimal(0)
 
+_FAULTS: list[type[decimal.DecimalException]] = [
+    decimal.InvalidOperation,
+    decimal.DivisionByZero,
+    decimal.Overflow,
+]
+
+
+def _context(digits: int, exponent: int, traps: list[type[decimal.DecimalException]]) -> Context:
+    """Whatever is left unsaid would be copied from the program's `DefaultContext`."""
+    return Context(digits, decimal.ROUND_HALF_EVEN, -exponent, exponent, 1, 0, [], traps)
+
+
 # Wide enough that sums and products of bounded numbers never round.
-EXACT = Context(prec=8 * MAX_DIGITS)
-_QUOTIENT = Context(prec=34)
-_BOUNDS = Context(
-    prec=MAX_DIGITS,
-    Emax=MAX_EXPONENT,
-    Emin=-MAX_EXPONENT,
-    traps=[decimal.Rounded, decimal.Subnormal, decimal.Clamped, decimal.InvalidOperation],
+EXACT = _context(8 * MAX_DIGITS, 999_999, _FAULTS)
+_QUOTIENT = _context(34, 999_999, _FAULTS)
+_BOUNDS = _context(
+    MAX_DIGITS,
+    MAX_EXPONENT,
+    [decimal.Rounded, decimal.Subnormal, decimal.Clamped, decimal.InvalidOperation],
 )
 _within_bounds = _BOUNDS.create_decimal
 
@@ -47,7 +59,9 @@ def amount(name: str, value: Amount) -> Decimal:
     elif isinstance(value, float):
         value = float.__repr__(value)
     elif isinstance(value, bool) or not isinstance(value, (Decimal, int)):
-        raise InvalidRequestError(f"{name} must be a number, not {type(value).__name__}")
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InvalidRequestError(f"{name} must be a number, not {type(value).__name__}")
+        value = str(value)  # numpy's numbers print their shortest digits
     try:
         return bounded(value)
     except ValueError as error:
@@ -67,6 +81,29 @@ def whole(name: str, value: Amount) -> int:
     if number != number.to_integral_value():
         raise InvalidRequestError(f"{name} must be a whole number, not {number:f}")
     return int(number)
+
+
+def integer(value: object) -> int | None:
+    """A caller's int, or numpy's, and None for anything else."""
+    is_one = isinstance(value, Integral) and hasattr(value, "__index__") and type(value) is not bool
+    return int(value) if is_one else None  # type: ignore[call-overload]
+
+
+def counted(name: str, value: int) -> int:
+    number = integer(value)
+    if number is None or number < 1:
+        raise InvalidRequestError(f"{name} must be a whole number above zero, not {value!r}")
+    return number
+
+
+def flag(name: str, value: object) -> bool:
+    """Read a caller's yes or no. NaN and "false" are both true to Python, so they are refused."""
+    try:
+        if value is None or value in (False, True):
+            return bool(value)
+    except (TypeError, ValueError, ArithmeticError):  # an array, or a missing value
+        pass
+    raise InvalidRequestError(f"{name} must be True or False, not {value!r:.40}")
 
 
 def average(value: Decimal | None, quantity: Decimal | None) -> Decimal | None:

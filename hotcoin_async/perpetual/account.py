@@ -7,7 +7,7 @@ from functools import partial
 from itertools import count
 from typing import TypeVar
 
-from ..client.account import Account, Cancel, Placed
+from ..client.account import Account, Cancel, Holds, Placed
 from ..client.orders import Abilities, Polling, Ticket, symbol_of
 from ..client.paging import Page, Span, chunks, paged
 from ..errors import (
@@ -64,6 +64,12 @@ class PerpetualAccount(Account):
     async def balances(self) -> dict[str, Balance]:
         return await self._read(f"{PREFIX}/account/assets", account_data.balances)
 
+    async def holds(self) -> Holds:
+        """Orders that close a position lock no margin, and a position's own says nothing."""
+        locked = await self._read(f"{PREFIX}/account/assets", account_data.order_margins)
+        positions = await self._read(f"{PREFIX}/position/list-all", account_data.open_positions)
+        return Holds(locked, [position.symbol for position in positions])
+
     async def open_orders(self, symbol: str) -> list[Order]:
         read = partial(order_data.open_orders, symbol)
         return await self._read(path_of("/products/{}/list", symbol), read)
@@ -75,10 +81,7 @@ class PerpetualAccount(Account):
             # A tag may come back as a number, and "01" would then pass for another order's "1".
             if value is not None and str(_number(value, name)) != value:
                 raise InvalidRequestError(f"{name} must have no leading zero; got {value!r}")
-        if request.trigger_by not in (None, "mark", "last"):
-            raise InvalidRequestError(
-                f"trigger_by must be mark or last; got {request.trigger_by!r}"
-            )
+        order_data.watched_price(request)
         if ticket.trigger_price is None:
             if request.trigger_by is not None:
                 raise InvalidRequestError("trigger_by= needs trigger_price=")
@@ -104,12 +107,12 @@ class PerpetualAccount(Account):
     async def place_exit(
         self, purpose: str, current_price: Amount | None, ticket: Ticket, permit: Permit
     ) -> OrderRef:
-        symbol, trigger_by = ticket.symbol, ticket.request.trigger_by
+        symbol, trigger_by = ticket.symbol, order_data.watched_price(ticket.request)
         if current_price is None:
             path, read = path_of("/public/{}/premiumIndex", symbol), market_data.funding
             call = Call("GET", path, partial(read, symbol), priority=Priority.LOOKUP)
             prices = await self._rest.send(call, permit.deadline)
-            current_price = prices.last_price if trigger_by == "last" else prices.mark_price
+            current_price = getattr(prices, f"{trigger_by}_price")
         if current_price is None:
             raise InvalidRequestError(f"{symbol} has no {trigger_by} price; pass current_price=")
         now = positive("current_price", current_price)

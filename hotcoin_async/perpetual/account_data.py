@@ -1,6 +1,7 @@
 """Perpetual balances, positions and settings into models."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 
 from msgspec import Struct, field
 
@@ -51,6 +52,16 @@ def to_balances(rows: Iterable[AssetRow], received_ns: int | None = None) -> lis
 
 def balances(reply: Reply) -> dict[str, Balance]:
     return {each.asset: each for each in to_balances(decode_rows(reply.data, AssetRow))}
+
+
+def order_margins(reply: Reply) -> dict[str, Decimal]:
+    """What orders may hold of each asset. The figure has been seen below zero."""
+    return {
+        row.currency_code.upper(): held
+        for row in decode_rows(reply.data, AssetRow)
+        if (held := row.order_margin or row.frozen_balance)
+        and not is_demo(row.env, row.currency_code)
+    }
 
 
 class _Margin(Struct, rename="camel"):

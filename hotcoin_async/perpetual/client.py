@@ -6,10 +6,11 @@ from functools import partial
 from typing import Literal, TypedDict, TypeVar, Unpack
 
 from ..client import Client
-from ..client.candles import within
+from ..client.candles import Wanted
 from ..client.options import ClientOptions, checked_host
-from ..client.paging import Span, paged
+from ..client.paging import paged
 from ..client.slip import Slip
+from ..client.spans import Moment
 from ..errors import (
     DecodeError,
     InvalidRequestError,
@@ -17,6 +18,7 @@ from ..errors import (
 from ..http.call import Call, Reply
 from ..http.limiter import Priority
 from ..models import (
+    BestBidOffer,
     Book,
     Candle,
     Contract,
@@ -36,6 +38,7 @@ from ..models import (
 )
 from ..models.enums import choice
 from ..models.numbers import Amount, amount, whole
+from ..models.symbols import BySymbol
 from ..stream.dialect import interval_code
 from . import account_data, market_data, order_data
 from .account import PerpetualAccount
@@ -52,7 +55,7 @@ _MODE_CODES = {MarginMode.CROSS: 0, MarginMode.ISOLATED: 1}
 
 class ExitTerms(TypedDict, total=False):
     price: Amount | None
-    trigger_by: Literal["mark", "last"]
+    trigger_by: Literal["mark", "last", "index"]
     current_price: Amount | None
     position_id: str | None
     send_within: float | None
@@ -94,8 +97,28 @@ class HotcoinPerpetual(Client[Contract]):
         return await self._rest.server_time()
 
     async def tickers(self) -> dict[str, Ticker]:
-        """Every contract's last 24 hours, with no bid or ask; `topics.quotes` has those. A read."""
+        """Every contract's last 24 hours, with no bid or ask: see `best_bid_offers`. A read."""
         return await self._rest.send(Call("GET", f"{PREFIX}/public", market_data.tickers))
+
+    async def best_bid_offers(self) -> dict[str, BestBidOffer]:
+        """Every contract's best bid and ask, without quantities, by symbol. A read.
+
+        The reply holds delisted contracts too, which the cached market list sorts out.
+        """
+        listed = await self._markets.listed()
+        path = f"{PREFIX}/public/products/tickers"
+        found = await self._rest.send(Call("GET", path, market_data.best_bid_offers))
+        real = {code: best for code, best in found.items() if code in listed.keys()}  # noqa: SIM118
+        return BySymbol(real, listed.contracts, found.unreadable)
+
+    async def open_interests(self) -> dict[str, Decimal | None]:
+        """Every contract's open interest in contracts, by symbol; None if unreported. A read."""
+        return await self._rest.send(Call("GET", f"{PREFIX}/public", market_data.open_interests))
+
+    async def fundings(self) -> dict[str, Funding]:
+        """Every contract's last and next funding rates, by symbol, with no mark price. A read."""
+        path = f"{PREFIX}/public/contracts"
+        return await self._rest.send(Call("GET", path, market_data.fundings))
 
     async def depth(self, symbol: str) -> Book:
         return await self._ask(symbol, "/public/products/{}/orderbook", market_data.book)
@@ -111,24 +134,27 @@ class HotcoinPerpetual(Client[Contract]):
         start_ms: int | None = None,
         end_ms: int | None = None,
         source: Literal["last", "mark", "index"] = "last",
+        count: int | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
     ) -> list[Candle]:
         """Up to 1,000 recent candles of the last, mark or index price, oldest first. A read.
 
-        Intervals: 1m 3m 5m 15m 30m 1h 2h 4h 6h 12h 1d 1w. `start_ms` and `end_ms` choose among
-        them; there is no history, so a range that starts earlier raises InvalidRequestError.
+        Intervals: 1m 3m 5m 15m 30m 1h 2h 4h 6h 12h 1d 1w. `Client.klines` describes how to choose
+        among them; there is no history, so asking for more raises InvalidRequestError.
         """
-        span = Span.checked(start_ms, end_ms)
+        wanted = Wanted.checked(interval, start_ms, end_ms, count, start, end)
         if source not in _KLINE_TYPES:
             raise InvalidRequestError(f"source must be last, mark or index; got {source!r}")
         recent = await self._ask(
             symbol,
             "/public/{}/candles",
-            partial(market_data.candles, interval),
-            kline=interval_code(interval, market_data.PERIODS),
+            partial(market_data.candles, wanted.interval),
+            kline=interval_code(wanted.interval, market_data.PERIODS),
             size=1000,
             klineType=_KLINE_TYPES[source],
         )
-        return within(recent, span)
+        return wanted.among_recent(recent)
 
     async def funding(self, symbol: str) -> Funding:
         """The mark and index prices, and the last and next funding rates. A read."""
@@ -153,10 +179,12 @@ class HotcoinPerpetual(Client[Contract]):
 
     async def positions(self, symbol: str | None = None) -> list[Position]:
         """Your open positions on one contract, or on all, without demo money. A read."""
-        read = account_data.open_positions
+        deadline = self._rest.deadline()
+        path, read = f"{PREFIX}/position/list-all", account_data.open_positions
         if symbol is not None:
-            return await self._ask(symbol, "/position/{}/list", lambda _, reply: read(reply))
-        return await self._rest.send(Call("GET", f"{PREFIX}/position/list-all", read, signed=True))
+            code = await self._markets.resolve_even_delisted(symbol)
+            path = path_of("/position/{}/list", code)
+        return await self._rest.send(Call("GET", path, read, signed=True), deadline)
 
     async def position_settings(self, symbol: str) -> PositionSettings:
         """A contract's leverage, margin mode and fees. A read."""
@@ -219,7 +247,7 @@ class HotcoinPerpetual(Client[Contract]):
         `side` is the closing order's: "sell" protects a long. A write, after a read of the price.
 
         price: close by a limit order at this price, instead of at market.
-        trigger_by: watch the "mark" (default) or the "last" price.
+        trigger_by: watch the "mark" (default), the "last" or the "index" price.
         current_price: the present price, to save the read.
         position_id: the position to close in split mode.
         send_within: seconds in which it must leave; otherwise it raises WithdrawnError, unsent.
@@ -245,7 +273,7 @@ class HotcoinPerpetual(Client[Contract]):
 
         It goes ahead of placements that wait for the rate limit, and withdraws none of them.
         """
-        code, chosen = self._markets.spell(symbol), choice("side", side, PositionSide)
+        code, chosen = await self._markets.learn(symbol), choice("side", side, PositionSide)
         path = path_of(f"/products/{{}}/{chosen}/closePosition", code)
         call = Call("POST", path, order_data.order_ids, None, {}, True, True, Priority.CANCEL)
         return [OrderRef(code, each, conditional=False) for each in await self._rest.send(call)]
@@ -256,7 +284,7 @@ class HotcoinPerpetual(Client[Contract]):
         It covers the placements that have not been answered, as `Client.cancel_all` describes.
         Stops and other conditional orders may stay live: see `cancel_all_conditional`.
         """
-        code = self._markets.spell(symbol)
+        code = await self._markets.learn(symbol)
         send = partial(self._account.delete, code, "orders")
         await self._desk.cancel_all([code], Slip.is_swept_by_cancel_all, send)
 
@@ -266,7 +294,7 @@ class HotcoinPerpetual(Client[Contract]):
         A read, then a write. Those that still wait to be sent are withdrawn. The server may spare
         one that `open_orders` does not list: `cancel_order` is the surer way.
         """
-        code = self._markets.spell(symbol)
+        code = await self._markets.learn(symbol)
         send = partial(self._account.cancel_conditional, code)
         await self._desk.cancel_all(
             [code], lambda slip: slip.ticket.trigger_price is not None, send
@@ -314,7 +342,7 @@ class HotcoinPerpetual(Client[Contract]):
             Call("POST", path, confirmed, query, body, True, True, Priority.PLACE)
         )
 
-    def _markets_call(self) -> Call[list[Contract]]:
+    def _markets_call(self) -> Call[BySymbol[Contract]]:
         return Call("GET", f"{PREFIX}/public", market_data.contracts)
 
     def _market_call(

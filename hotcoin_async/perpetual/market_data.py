@@ -1,9 +1,10 @@
 """The perpetual venue's public replies into models."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
+from typing import TypeVar
 
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from ..client.paging import Page
 from ..codec.books import BookFormat, Sides
@@ -21,9 +22,12 @@ from ..codec.decoding import (
     decode,
     decode_rows,
     from_percent,
+    is_null,
 )
+from ..codec.listings import by_symbol
 from ..http.call import Reply
 from ..models import (
+    BestBidOffer,
     Book,
     Candle,
     Contract,
@@ -35,6 +39,7 @@ from ..models import (
     Trade,
 )
 from ..models.market import oldest_first
+from ..models.symbols import BySymbol, Settlement
 
 BOOKS = BookFormat(extra_columns=True)
 PERIODS = {"1m": "1min", "3m": "3min", "5m": "5min", "15m": "15min", "30m": "30min"}
@@ -48,9 +53,35 @@ def is_demo(env: int | None, name: str | None) -> bool:
     return bool(env) or (name or "").lower().startswith("f_")
 
 
-class _Contract(Struct, rename="camel"):
+class _Listed(Struct, rename="camel", kw_only=True):
+    """What every reading of the list of contracts needs."""
+
     code: str
-    base: str  # the margin asset
+    base: Code = None  # the margin asset
+    quote: Code = None
+    env: MaybeInteger = None
+
+
+L = TypeVar("L", bound=_Listed)
+V = TypeVar("V")
+
+
+def _each_contract(reply: Reply, row: type[L], read: Callable[[L], V]) -> BySymbol[V]:
+    settlements = {}
+
+    def real(each: L) -> list[tuple[str, V]]:
+        if is_demo(each.env, each.code):
+            return []
+        code = each.code.lower()
+        settlements[code] = Settlement((each.quote or "").upper(), (each.base or "").upper())
+        return [(code, read(each))]
+
+    found = by_symbol(reply.data, row, "code", real)
+    return BySymbol(found, settlements, {c.lower(): why for c, why in found.unreadable.items()})
+
+
+class _Contract(_Listed):
+    base: str
     quote: str
     direction: Integer
     unit_amount: Number
@@ -60,7 +91,7 @@ class _Contract(Struct, rename="camel"):
     underlying: Code = None
     min_trade_unit: NonZero = None
     max_lever: MaybeInteger = None
-    env: MaybeInteger = None
+    asset_category: Code = None
 
     def contract(self) -> Contract:
         if self.unit_amount <= 0:
@@ -71,44 +102,106 @@ class _Contract(Struct, rename="camel"):
             base=(self.underlying or self.index_base or "").upper(),
             quote=self.quote.upper(),
             active=True,
-            # Which of the two limits an order is unsettled; the coarser suits both.
-            price_step=max(self.min_quote_digit, self.market_price_digit),
+            # Where the two differ, trades print at the finer, so such orders exist.
+            price_step=min(self.min_quote_digit, self.market_price_digit),
             quantity_step=step,
             min_quantity=step,
             contract_size=self.unit_amount,
             inverse=self.direction == 1,
             margin_asset=self.base.upper(),
             max_leverage=self.max_lever or None,
+            asset_category=self.asset_category,
         )
 
 
-def contracts(reply: Reply) -> list[Contract]:
-    rows = decode(reply.data, list[_Contract])
-    return [row.contract() for row in rows if not is_demo(row.env, row.code)]
+def contracts(reply: Reply) -> BySymbol[Contract]:
+    return _each_contract(reply, _Contract, _Contract.contract)
 
 
-class _Day(Struct):
-    code: str
+class _Day(_Listed):
     price: NonZero = None
     high: NonZero = None
     low: NonZero = None
     amount24: MaybeNumber = None
     size24: MaybeNumber = None
     fluctuation: MaybeNumber = None
-    env: MaybeInteger = None
+
+    def ticker(self) -> Ticker:
+        prices = self.price, None, None, self.high, self.low
+        totals = self.amount24, self.size24, from_percent(self.fluctuation)
+        return Ticker(self.code.lower(), *prices, *totals, None)
 
 
-def tickers(reply: Reply) -> dict[str, Ticker]:
-    return {
-        row.code.lower(): Ticker(
-            row.code.lower(),
-            *(row.price, None, None, row.high, row.low, row.amount24, row.size24),
-            from_percent(row.fluctuation),
-            None,
+def tickers(reply: Reply) -> BySymbol[Ticker]:
+    return _each_contract(reply, _Day, _Day.ticker)
+
+
+class _Interest(_Listed):
+    total_position: NonZero = None  # zero often means "not reported"
+
+
+def open_interests(reply: Reply) -> BySymbol[Decimal | None]:
+    return _each_contract(reply, _Interest, lambda row: row.total_position)
+
+
+class _Summary(Struct, rename="camel"):
+    ticker_id: str
+    base_currency: Code = None  # here it is the traded coin
+    target_currency: Code = None
+    contract_type: Code = None
+    index_price: NonZero = None
+    last_price: NonZero = None
+    funding_rate: MaybeNumber = None
+    next_funding_rate: MaybeNumber = None
+    next_funding_rate_timestamp: MaybeMillis = None
+
+
+def fundings(reply: Reply) -> BySymbol[Funding]:
+    settlements = {}
+
+    def read(row: _Summary) -> list[tuple[str, Funding]]:
+        code = row.ticker_id.lower()
+        margin = row.base_currency if row.contract_type == "1" else row.target_currency
+        settlements[code] = Settlement((row.target_currency or "").upper(), (margin or "").upper())
+        funding = Funding(
+            symbol=code,
+            mark_price=None,
+            index_price=row.index_price,
+            last_price=row.last_price,
+            rate=row.funding_rate,
+            next_rate=row.next_funding_rate,
+            next_funding_ms=row.next_funding_rate_timestamp,
+            time_ms=None,
         )
-        for row in decode(reply.data, list[_Day])
-        if not is_demo(row.env, row.code)
-    }
+        return [] if is_demo(None, code) else [(code, funding)]
+
+    found = by_symbol(reply.data, _Summary, "tickerId", read)
+    return BySymbol(found, settlements, found.unreadable)
+
+
+class _Quotes(Struct, array_like=True):
+    """Taken to be laid out as the socket's ticker row, which the two known columns fit."""
+
+    time: MaybeMillis
+    high: Raw
+    low: Raw
+    volume: Raw
+    value: Raw
+    open: Raw
+    last: NonZero
+    change: Raw
+    percent: Raw
+    bid: NonZero
+    ask: NonZero
+    code: str
+
+    def best(self) -> list[tuple[str, BestBidOffer]]:
+        code = self.code.lower()
+        return [(code, BestBidOffer(code, self.bid, None, self.ask, None, self.last, self.time))]
+
+
+def best_bid_offers(reply: Reply) -> BySymbol[BestBidOffer]:
+    return by_symbol(reply.data, _Quotes, 11, _Quotes.best)
 
 
 def book(symbol: str, reply: Reply) -> Book:
@@ -205,6 +298,8 @@ class _Rates(Struct, rename="camel"):
 
 
 def funding_history(symbol: str, reply: Reply) -> Page[FundingRate]:
+    if is_null(reply.data):
+        return Page([], 0)
     page = decode(reply.data, _Rates)
     if page.rows is None and page.total is None and page.fee_rate is None:
         raise ValueError("it has no `rows`")

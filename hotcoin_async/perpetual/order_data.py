@@ -17,9 +17,11 @@ from ..codec.decoding import (
     Number,
     decode,
     decode_rows,
+    is_null,
 )
+from ..errors import InvalidRequestError
 from ..http.call import Reply
-from ..models import Contract, Fill, Order, OrderKind, OrderStatus, Side
+from ..models import Contract, Fill, Order, OrderKind, OrderRequest, OrderStatus, Side
 from ..models.numbers import EXACT, ZERO
 from .market_data import is_demo
 
@@ -45,6 +47,14 @@ _CONDITIONAL: dict[str | None, OrderStatus] = {
 _IS_MAKER: dict[str | None, bool] = {"1": True, "maker": True, "2": False, "taker": False}
 
 
+def watched_price(request: OrderRequest) -> str:
+    typed = "mark" if request.trigger_by is None else request.trigger_by
+    word = typed.strip().lower() if isinstance(typed, str) else ""
+    if word not in ("mark", "last", "index"):
+        raise InvalidRequestError(f"trigger_by must be mark or last, or index; got {typed!r}")
+    return word
+
+
 def order_body(ticket: Ticket, *, in_batch: bool) -> dict[str, object]:
     request, at_market = ticket.request, ticket.kind is OrderKind.MARKET
     kind = 11 if at_market else 10
@@ -57,7 +67,7 @@ def order_body(ticket: Ticket, *, in_batch: bool) -> dict[str, object]:
     }
     if ticket.trigger_price is not None:
         # Type 10 with trigger fields, as the 2020 document has it, could execute at once.
-        trigger = {"triggerBy": request.trigger_by or "mark", "triggerPrice": ticket.trigger_price}
+        trigger = {"triggerBy": watched_price(request), "triggerPrice": ticket.trigger_price}
         return body | trigger | {"type": 12, "algoType": kind}
     if not at_market:
         body["beMaker"] = int(ticket.kind is OrderKind.POST_ONLY)
@@ -165,7 +175,7 @@ class OrderRow(Struct, rename="camel"):
 
 
 def order(conditional: bool, symbol: str, reply: Reply) -> Order | None:
-    if bytes(reply.data) == b"null":
+    if is_null(reply.data):
         return None
     return decode(reply.data, OrderRow).order(symbol, conditional=conditional)
 
@@ -184,12 +194,14 @@ class _History(Struct):
 
 
 def history(symbol: str, reply: Reply) -> Page[Order]:
+    if is_null(reply.data):
+        return Page([], 0)
     page = decode(reply.data, _History)
     return Page(_real(symbol, page.rows or []), len(page.rows or []), page.total)
 
 
 def order_fills(contract: Contract | None, symbol: str, reply: Reply) -> list[Fill] | None:
-    if bytes(reply.data) == b"null":
+    if is_null(reply.data):
         return None
     row = decode(reply.data, OrderRow)
     if is_demo(row.env, row.currency_code) or is_demo(None, symbol):
@@ -235,6 +247,8 @@ class _Records(Struct, rename="camel"):
 
 
 def fills(symbol: str | None, reply: Reply) -> Page[Fill]:
+    if is_null(reply.data):
+        return Page([], 0)
     page = decode(reply.data, _Records)
     found = [
         Fill(

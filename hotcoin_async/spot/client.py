@@ -5,11 +5,10 @@ from functools import partial
 from typing import Literal, TypeVar, Unpack
 
 from ..client import Client
-from ..client.candles import within
+from ..client.candles import Wanted
 from ..client.options import ClientOptions, checked_host
-from ..client.paging import Span
+from ..client.spans import Moment
 from ..errors import (
-    DecodeError,
     InvalidRequestError,
 )
 from ..http.call import Call, Reply
@@ -24,10 +23,13 @@ from ..models import (
     Trade,
 )
 from ..models.enums import choice
+from ..models.numbers import counted
+from ..models.symbols import ByAsset, BySymbol
 from ..stream.dialect import interval_code
 from . import market_data
 from .account import SpotAccount
 from .api import SpotApi
+from .candle_history import PAGE, past_candles
 from .dialect import SpotDialect
 
 T = TypeVar("T")
@@ -69,34 +71,45 @@ class HotcoinSpot(Client[Market]):
         return await self._rest.send(Call("GET", "/v1/market/ticker", market_data.tickers))
 
     async def klines(
-        self, symbol: str, interval: str, *, start_ms: int | None = None, end_ms: int | None = None
+        self,
+        symbol: str,
+        interval: str,
+        *,
+        start_ms: int | None = None,
+        end_ms: int | None = None,
+        count: int | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
     ) -> list[Candle]:
-        """Candles, oldest first: recent ones, or all that start from `start_ms` up to `end_ms`.
+        """Candles, oldest first: recent ones, the last `count`, or those of a range.
 
-        `end_ms` alone gives the last 500 or so before it.
-        Intervals: 1m 5m 15m 30m 1h 4h 1d 1w 1mo. There is no history of 4h, so a range that
-        starts before the recent ones raises InvalidRequestError. Reads, by pages.
+        `Client.klines` describes the arguments. An end alone gives the last 500 or so before it.
+        Intervals: 1m 5m 15m 30m 1h 4h 1d 1w 1mo. There is no history of 4h, so asking for more
+        than the recent ones raises InvalidRequestError. Reads, by pages.
         """
-        span, step = Span.checked(start_ms, end_ms), interval_code(interval, _STEPS)
-        if span != (None, None) and interval != "4h":
-            return await self._past_candles(await self._markets.resolve(symbol), interval, span)
-        read = partial(market_data.recent_candles, interval)
-        return within(await self._ask(symbol, "/v1/ticker", read, step=step), span)
+        wanted = Wanted.checked(interval, start_ms, end_ms, count, start, end)
+        step, has_history = interval_code(wanted.interval, _STEPS), wanted.interval != "4h"
+        if not has_history or (wanted.span == (None, None) and (wanted.last or 0) <= PAGE):
+            read = partial(market_data.recent_candles, wanted.interval)
+            recent = await self._ask(symbol, "/v1/ticker", read, step=step)
+            if not has_history or len(recent) >= (wanted.last or 0):
+                return wanted.among_recent(recent)
+        fetch = partial(self._candle_page, await self._markets.resolve(symbol))
+        return await past_candles(fetch, wanted, self._rest.clock.now_ms())
 
     async def depth(self, symbol: str) -> Book:
         return await self._ask(symbol, "/v1/depth", market_data.book)
 
     async def trades(self, symbol: str, *, count: int = 60) -> list[Trade]:
         """The last `count` public trades, oldest first. A read."""
-        if type(count) is not int or count < 1:
-            raise InvalidRequestError(f"count must be a whole number above zero, not {count!r}")
+        count = counted("count", count)
         return await self._ask(symbol, "/v1/trade", market_data.trades, count=count)
 
     async def balances(self, *, version: Literal[1, 3] = 3) -> dict[str, Balance]:
         """Your balances, by upper-case asset. `version=1` asks the older endpoint. A read."""
         if version not in (1, 3):
             raise InvalidRequestError(f"version must be 1 or 3, not {version!r}")
-        return await self._account.balances(version)
+        return ByAsset(await self._account.balances(version))
 
     async def cancel_all(
         self, symbol: str, *more: str, side: Side | str | None = None
@@ -107,7 +120,7 @@ class HotcoinSpot(Client[Market]):
         """
         if len(more) > 9:
             raise InvalidRequestError("cancel_all takes at most 10 symbols")
-        symbols = [self._markets.spell(each) for each in (symbol, *more)]
+        symbols = [await self._markets.learn(each) for each in (symbol, *more)]
         only = None if side is None else choice("side", side, Side)
         counts = await self._desk.cancel_all(
             symbols,
@@ -116,7 +129,7 @@ class HotcoinSpot(Client[Market]):
         )
         return CancelCounts(sum(each.accepted for each in counts), counts[-1].failed)
 
-    def _markets_call(self) -> Call[list[Market]]:
+    def _markets_call(self) -> Call[BySymbol[Market]]:
         return Call("GET", "/v1/common/symbols", market_data.markets)
 
     def _market_call(
@@ -128,17 +141,6 @@ class HotcoinSpot(Client[Market]):
     def _respell(symbol: str) -> str:
         return symbol.replace("/", "_").lower()
 
-    async def _past_candles(self, symbol: str, interval: str, span: Span) -> list[Candle]:
-        read = partial(market_data.past_candles, interval)
-        found: dict[int, Candle] = {}
-        to = span.end_ms if span.end_ms is not None else self._rest.clock.now_ms() + 60_000
-        while True:
-            page = await self._ask(
-                symbol, "/v1/market/candles", read, interval=interval, to=to, limit=500
-            )
-            if page and page[0].time_ms >= to and page[-1].time_ms > to:
-                raise DecodeError(f"GET /v1/market/candles gives only candles later than {to}")
-            found.update((candle.time_ms, candle) for candle in page)
-            if not page or span.start_ms is None or not span.start_ms < page[0].time_ms < to:
-                return [found[start] for start in sorted(found) if span.holds(start)]
-            to = page[0].time_ms  # `to` may be inclusive or not; an overlap suits both
+    async def _candle_page(self, symbol: str, interval: str, to: int) -> list[Candle]:
+        path, read = "/v1/market/candles", partial(market_data.past_candles, interval)
+        return await self._ask(symbol, path, read, interval=interval, to=to, limit=PAGE)

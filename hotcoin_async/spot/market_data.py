@@ -1,6 +1,6 @@
 """Hotcoin spot's public replies into models."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime, time, timedelta
 
 from msgspec import Struct
@@ -18,9 +18,12 @@ from ..codec.decoding import (
     decode,
     decode_rows,
     from_percent,
+    is_null,
 )
+from ..codec.listings import by_symbol
 from ..http.call import Reply
 from ..models import Book, Candle, Market, Side, Ticker, Trade
+from ..models.symbols import BySymbol
 
 BOOKS = BookFormat()
 _TRADE_SIDES: dict[str | None, Side] = {"bid": Side.BUY, "ask": Side.SELL}
@@ -39,24 +42,24 @@ class _Symbol(Struct, rename="camel"):
     max_order_price: NonZero = None
     min_order_amount: NonZero = None
 
-
-def markets(reply: Reply) -> list[Market]:
-    return [
-        Market(
-            symbol=row.symbol,
-            base=row.base_currency.upper(),
-            quote=row.quote_currency.upper(),
-            active=row.state in ("enable", "online"),
-            price_step=row.price_precision,
-            quantity_step=row.amount_precision,
-            min_quantity=row.min_order_count,
-            max_quantity=row.max_order_count,
-            min_price=row.min_order_price,
-            max_price=row.max_order_price,
-            min_value=row.min_order_amount,
+    def market(self) -> Market:
+        return Market(
+            symbol=self.symbol,
+            base=self.base_currency.upper(),
+            quote=self.quote_currency.upper(),
+            active=self.state in ("enable", "online"),
+            price_step=self.price_precision,
+            quantity_step=self.amount_precision,
+            min_quantity=self.min_order_count,
+            max_quantity=self.max_order_count,
+            min_price=self.min_order_price,
+            max_price=self.max_order_price,
+            min_value=self.min_order_amount,
         )
-        for row in decode(reply.data, list[_Symbol])
-    ]
+
+
+def markets(reply: Reply) -> BySymbol[Market]:
+    return by_symbol(reply.data, _Symbol, "symbol", lambda row: [(row.symbol, row.market())])
 
 
 class _Ticker(Struct):
@@ -73,16 +76,16 @@ class _Ticker(Struct):
     ticker: "list[_Ticker] | None" = None  # asked for one market, the envelope nests in itself
 
 
-def tickers(reply: Reply) -> dict[str, Ticker]:
-    found = {}
-    for outer in decode_rows(reply.data, _Ticker):
+def tickers(reply: Reply) -> BySymbol[Ticker]:
+    def read(outer: _Ticker) -> Iterator[tuple[str, Ticker]]:
         for row in [outer] if outer.ticker is None else outer.ticker:
             if row.symbol is None:
                 raise ValueError("a ticker has no `symbol`")
             prices = row.last, row.buy, row.sell, row.high, row.low
             change, time_ms = from_percent(row.change), row.ts or reply.time_ms
-            found[row.symbol] = Ticker(row.symbol, *prices, row.vol, row.amount, change, time_ms)
-    return found
+            yield row.symbol, Ticker(row.symbol, *prices, row.vol, row.amount, change, time_ms)
+
+    return BySymbol() if is_null(reply.data) else by_symbol(reply.data, _Ticker, "symbol", read)
 
 
 class CandleRow(Struct, array_like=True):

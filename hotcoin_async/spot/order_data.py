@@ -17,6 +17,7 @@ from ..codec.decoding import (
     decode_any,
     decode_rows,
     is_array,
+    is_null,
 )
 from ..http.call import Reply
 from ..models import CancelCounts, Fill, Market, Order, OrderStatus, Side
@@ -143,7 +144,7 @@ class _OrderLists(Struct):
 
 
 def orders(symbol: str, finished: bool, reply: Reply) -> list[Order]:
-    lists = decode(reply.data, _OrderLists)
+    lists = _OrderLists() if is_null(reply.data) else decode(reply.data, _OrderLists)
     return [_to_order(row, symbol) for row in (lists.finished if finished else lists.open) or []]
 
 

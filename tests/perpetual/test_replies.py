@@ -69,9 +69,9 @@ async def test_the_other_contracts(replying):
 
 
 @pytest.mark.parametrize("field", ["minQuoteDigit", "marketPriceDigit"])
-async def test_the_coarser_price_step_is_used(replying, field):
+async def test_the_finer_price_step_is_used(replying, field):
     [row] = wire("rest_contracts_docs")["data"]
-    assert (await replying([row | {field: 3}]).market("btcusdt")).price_step == Decimal("0.1")
+    assert (await replying([row | {field: 3}]).market("btcusdt")).price_step == Decimal("0.001")
 
 
 async def test_book(replying):
