@@ -36,4 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         kind = [f"{type(error).__name__}:"] * isinstance(error, RejectedError)
         print("hotcoin:", *kind, *str(error).split(), file=sys.stderr)
         return 2 if isinstance(error, InvalidRequestError) else 1
+    except ModuleNotFoundError as error:  # an extra, which the text names
+        print("hotcoin:", error, file=sys.stderr)
+        return 2
     return status or 0

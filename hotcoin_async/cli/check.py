@@ -14,18 +14,28 @@ from msgspec import Struct
 
 from .. import __version__
 from ..client import Client
-from ..errors import DecodeError, HotcoinError, InvalidRequestError, RejectedError, UnavailableError
+from ..errors import (
+    AuthenticationError,
+    DecodeError,
+    HotcoinError,
+    InvalidRequestError,
+    RejectedError,
+    UnavailableError,
+)
 from ..models import Book, Gap, Topic
 from ..perpetual.api import SIGN_HOSTS
 from ..stream import StreamSettings
 from ..stream.buffer import ACCOUNT_EVENTS
 from . import probes
 from .connect import MakeClient, client_maker
+from .diagnosis import diagnose
 from .output import print_table, to_json
 from .probes import NothingToTryError, Probe
 
 # An error ends with the start of the reply, which for a private read may show balances.
 _EXCERPT = re.compile(r"(HTTP \d+(?: with an unreadable reply \(.*?\))?): .*")
+_COLUMNS = ("check", "result", "ms", "detail")
+_SPOT_SIGN_HOST = "api.hotcoinfin.com"
 _NO_KEYS = "no keys in the environment"
 
 
@@ -34,6 +44,7 @@ class Row(Struct):
     result: Literal["pass", "FAIL", "skip", "info"]
     ms: int | None = None
     detail: str = ""
+    error: HotcoinError | None = None  # never printed
 
 
 class _LastWarning(logging.Handler):
@@ -54,11 +65,12 @@ async def run(args: Namespace) -> int:
     venue = f"{args.venue} (simulated)" if args.sandbox else args.venue
     about = {"version": __version__, "python": platform.python_version(), "venue": venue}
     if args.json:
-        print(to_json({**about, "ok": not failures, "checks": rows}))
+        checks = [{name: getattr(row, name) for name in _COLUMNS} for row in rows]
+        print(to_json({**about, "ok": not failures, "checks": checks}))
     else:
         print("hotcoin-async {version}, Python {python}, {venue}\n".format_map(about))
         cells = [(row.check, row.result, row.ms, row.detail) for row in rows]
-        print_table(("check", "result", "ms", "detail"), cells)
+        print_table(_COLUMNS, cells)
         passes, skips = (sum(row.result == word for row in rows) for word in ("pass", "skip"))
         print(f"\n{passes} passed, {failures} failed, {skips} skipped")
     return int(failures > 0)
@@ -75,7 +87,29 @@ async def _check_all(make: MakeClient, args: Namespace) -> list[Row]:
         rows += await _check_rest(client, args.symbol)
         for topic in probes.streams(client, args.symbol):
             rows.append(await _check_topic(client, topic, args))
+        if refusal := next(filter(None, map(_refusal, rows)), None):
+            signed_well = any(row.check == "balances" and row.result == "pass" for row in rows)
+            better_host = None if signed_well else await _usual_spot_host(make, args)
+            found = diagnose(client, refusal, signed_well=signed_well, better_host=better_host)
+            rows.append(Row("refused signature", "info", None, found))
     return rows
+
+
+def _refusal(row: Row) -> RejectedError | None:
+    """The venues publish no code for a bad signature, and `balances` has nothing else to refuse."""
+    unexplained = row.check == "balances" and type(row.error) is RejectedError
+    if isinstance(row.error, RejectedError if unexplained else AuthenticationError):
+        return row.error
+    return None
+
+
+async def _usual_spot_host(make: MakeClient, args: Namespace) -> str | None:
+    """The usual host, if it passes where that of --sign-host did not."""
+    if args.venue != "spot" or args.sign_host in (None, _SPOT_SIGN_HOST):
+        return None
+    async with make(sign_host=_SPOT_SIGN_HOST) as client:
+        row = await _try(client, Probe("balances", client.balances))
+    return _SPOT_SIGN_HOST if row.result == "pass" else None
 
 
 async def _find_sign_host(make: MakeClient, preferred: str | None) -> tuple[Row, str]:
@@ -92,26 +126,26 @@ async def _find_sign_host(make: MakeClient, preferred: str | None) -> tuple[Row,
                 pass  # the check of `balances` names the field
             except HotcoinError as error:
                 return Row("signing host", "FAIL", None, _EXCERPT.sub(r"\1", str(error))), hosts[0]
-        return Row("signing host", "pass", None, f"sign_host={host!r} is accepted"), host
+        advice = "" if host == hosts[0] else f" and {hosts[0]!r} is not, so give the client that"
+        return Row("signing host", "pass", None, f"sign_host={host!r} is accepted{advice}"), host
     return Row("signing host", "FAIL", None, detail), hosts[0]
 
 
 async def _check_rest(client: Client[Any], symbol: str) -> list[Row]:
     rows: list[Row] = []
     for probe in probes.public_reads(client, symbol):
-        row, error = await _try(client, probe)
-        rows.append(row)
+        rows.append(await _try(client, probe))
+        error = rows[-1].error
         if isinstance(error, InvalidRequestError) and client.internals.markets.loaded:
-            client.internals.markets.known(
-                symbol
-            )  # a mistyped --symbol would fail every later check
+            # A mistyped --symbol would fail every later check.
+            client.internals.markets.known(symbol)
         if len(rows) == 1 and isinstance(error, UnavailableError) and error.status is None:
             return [*rows, Row("other reads", "skip", None, "the server cannot be reached")]
     times = [row.ms for row in rows if row.result == "pass" and row.ms is not None]
     for probe in probes.private_reads(client, symbol):
         row = Row(probe.name, "skip", None, _NO_KEYS)
         if client.internals.keys.present:
-            row, _ = await _try(client, probe)
+            row = await _try(client, probe)
             row.detail = _EXCERPT.sub(r"\1", row.detail)
         rows.append(row)
     if times:
@@ -121,7 +155,7 @@ async def _check_rest(client: Client[Any], symbol: str) -> list[Row]:
     return rows
 
 
-async def _try(client: Client[Any], probe: Probe) -> tuple[Row, HotcoinError | None]:
+async def _try(client: Client[Any], probe: Probe) -> Row:
     def clock() -> float:
         return time.monotonic() - client.stats().limiter_wait_seconds
 
@@ -129,10 +163,10 @@ async def _try(client: Client[Any], probe: Probe) -> tuple[Row, HotcoinError | N
     try:
         await probe.call()
     except NothingToTryError as reason:
-        return Row(probe.name, "skip", None, str(reason)), None
+        return Row(probe.name, "skip", None, str(reason))
     except HotcoinError as error:
-        return Row(probe.name, "FAIL", None, str(error)), error
-    return Row(probe.name, "pass", round((clock() - started) * 1000)), None
+        return Row(probe.name, "FAIL", None, str(error), error)
+    return Row(probe.name, "pass", round((clock() - started) * 1000))
 
 
 async def _check_topic(client: Client[Any], topic: Topic[Any], args: Namespace) -> Row:
@@ -158,7 +192,7 @@ async def _check_topic(client: Client[Any], topic: Topic[Any], args: Namespace) 
 
     log.addHandler(warning)
     try:
-        row, _ = await _try(client, Probe(name, listen))
+        row = await _try(client, Probe(name, listen))
     finally:
         log.removeHandler(warning)
     if private and row.result == "pass":

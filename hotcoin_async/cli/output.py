@@ -1,29 +1,15 @@
 """Tables for people and JSON for pipes. Numbers keep every digit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
-import msgspec
 import orjson
 
-from ..models import Topic
+from ..serialize import plain
 
-
-def plain(value: Any) -> Any:
-    """Builtin types only, with each Decimal as text in plain notation."""
-    if isinstance(value, msgspec.Struct):
-        value = msgspec.structs.asdict(value)
-    if isinstance(value, Mapping):
-        return {name: plain(item) for name, item in value.items()}
-    if isinstance(value, Decimal):
-        return f"{value:f}"
-    if isinstance(value, Topic):
-        return ":".join(filter(None, (value.name, value.symbol, value.interval)))
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return [plain(item) for item in value]
-    return value
+_PERCENTAGES = {"change": "+.2%", "rate": "+%", "next_rate": "+%"}
 
 
 def to_json(value: Any) -> str:
@@ -34,11 +20,7 @@ def utc(time_ms: int, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
     return datetime.fromtimestamp(time_ms // 1000, UTC).strftime(pattern)
 
 
-def print_models(models: Sequence[Any], fields: str, *, as_json: bool) -> None:
-    """The table has the named fields, and the JSON has them all."""
-    if as_json:
-        print(to_json(models))
-        return
+def print_models(models: Sequence[Any], fields: str) -> None:
     names = fields.split()
     rows = [[_field(model, name) for name in names] for model in models]
     print_table([name.replace("_ms", " (UTC)") for name in names], rows)
@@ -57,13 +39,17 @@ def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def _field(model: Any, name: str) -> object:
     value = getattr(model, name)
-    if value is not None and name == "change":
-        return f"{value:+.2%}"
+    if value is not None and name in _PERCENTAGES:
+        return format(value, _PERCENTAGES[name])
     return utc(value) if value is not None and name.endswith("_ms") else value
 
 
 def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    text = "-" if value is None else str(plain(value))
+    return printable("-" if value is None else str(plain(value)))
+
+
+def printable(text: str) -> str:
+    """Text from the exchange must not move the cursor, or start a new row."""
     return "".join(c if c.isprintable() else " " for c in text)

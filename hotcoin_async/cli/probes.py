@@ -35,7 +35,9 @@ def public_reads(client: Client[Any], symbol: str) -> list[Probe]:
         Probe("klines", lambda: client.klines(symbol, "1h")),
     ]
     if isinstance(client, HotcoinSpot):
-        probes.append(Probe("klines, by range", lambda: client.klines(symbol, "1h", **_today())))
+        probes.append(
+            Probe("klines, by range", lambda: client.klines(symbol, "1h", start_ms=_a_day_ago()))
+        )
     if isinstance(client, (Hoo, HotcoinPerpetual)):
         probes.append(Probe("server_time", client.server_time))
     if isinstance(client, HotcoinPerpetual):
@@ -67,7 +69,7 @@ def private_reads(client: Client[Any], symbol: str) -> list[Probe]:
         Probe("order_history", order_history),
         Probe("order", lambda: client.order(an_order())),
         Probe("order_fills", lambda: client.order_fills(an_order())),
-        Probe("fills", lambda: _first(client.fills(symbol, **_today()))),
+        Probe("fills", lambda: _first(client.fills(symbol, start_ms=_a_day_ago()))),
     ]
     if isinstance(client, HotcoinSpot):
         probes.append(Probe("balances, v1", lambda: client.balances(version=1)))
@@ -118,5 +120,5 @@ async def _first(rows: AsyncIterator[T]) -> list[T]:
     return []
 
 
-def _today() -> dict[str, int]:
-    return {"start_ms": time.time_ns() // 1_000_000 - _DAY_MS}
+def _a_day_ago() -> int:
+    return time.time_ns() // 1_000_000 - _DAY_MS

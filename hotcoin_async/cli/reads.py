@@ -1,4 +1,4 @@
-"""The commands that make one read and print it."""
+"""The commands that read a market's public data and print it."""
 
 from argparse import Namespace
 from itertools import zip_longest
@@ -6,26 +6,34 @@ from itertools import zip_longest
 from msgspec.structs import replace
 
 from ..errors import InvalidRequestError
+from ..models import Contract, Funding, FundingRate, Market, Ticker, Trade
+from ..perpetual import HotcoinPerpetual
+from . import dates
 from .connect import connect
-from .output import print_models, print_table, to_json
+from .output import print_table, to_json
+from .progress import Progress
+from .tables import Table
 
 
 async def symbols(args: Namespace) -> None:
+    contracts = args.venue == "perpetual"
+    table = Table(args, Contract if contracts else Market)
     async with connect(args) as client:
         markets = await client.symbols()
-    more = "contract_size margin_asset max_leverage" if args.venue == "perpetual" else "min_value"
+    more = "contract_size margin_asset max_leverage" if contracts else "min_value"
     fields = f"symbol base quote active price_step quantity_step min_quantity {more}"
-    print_models(list(markets.values()), fields, as_json=args.json)
+    table.put(list(markets.values()), "markets", fields)
 
 
 async def ticker(args: Namespace) -> None:
+    table = Table(args, Ticker)
     async with connect(args) as client:
         wanted = [(await client.market(symbol)).symbol for symbol in args.symbols]
         tickers = await client.tickers()
     if missing := [symbol for symbol in wanted if symbol not in tickers]:
         raise InvalidRequestError(f"the exchange has no ticker for {', '.join(missing)}")
     chosen = [tickers[symbol] for symbol in wanted or tickers]
-    print_models(chosen, "symbol last bid ask high low volume change", as_json=args.json)
+    table.put(chosen, "tickers", "symbol last bid ask high low volume change")
 
 
 async def depth(args: Namespace) -> None:
@@ -40,19 +48,37 @@ async def depth(args: Namespace) -> None:
 
 
 async def trades(args: Namespace) -> None:
+    table = Table(args, Trade)
     async with connect(args) as client:
         found = await client.trades(args.symbol)
-    print_models(found, "time_ms side price quantity", as_json=args.json)
+    table.put(found, "trades", "time_ms side price quantity")
 
 
-async def balance(args: Namespace) -> None:
-    async with connect(args, needs_keys=True) as client:
-        balances = await client.balances()
-    held = [each for _, each in sorted(balances.items()) if each.total or each.free or each.locked]
-    print_models(held, "asset free locked total", as_json=args.json)
+async def funding(args: Namespace) -> None:
+    if args.history or args.start is not None or args.end is not None:
+        await _funding_history(args)
+        return
+    table = Table(args, Funding)
+    async with connect(args) as client:
+        assert isinstance(client, HotcoinPerpetual)
+        found = [await client.funding(symbol) for symbol in args.symbols]
+        found = found or list((await client.fundings()).values())
+    prices = "mark_price index_price" if args.symbols else ""  # the full list has none
+    table.put(found, "contracts", f"symbol rate next_rate next_funding_ms {prices}")
 
 
-async def orders(args: Namespace) -> None:
-    async with connect(args, needs_keys=True) as client:
-        found = await client.open_orders(args.symbol)
-    print_models(found, "id side status price quantity filled created_ms", as_json=args.json)
+async def _funding_history(args: Namespace) -> None:
+    if not args.symbols:
+        raise InvalidRequestError("past rates need a symbol, such as BTC/USDT")
+    span, table, rates = dates.span(args), Table(args, FundingRate), []
+    async with connect(args) as client:
+        assert isinstance(client, HotcoinPerpetual)
+        with Progress() as progress:
+            for symbol in args.symbols:
+                async for rate in client.funding_history(symbol):
+                    if rate.time_ms < (span.start_ms or 0):
+                        break
+                    if span.holds(rate.time_ms):
+                        rates.append(rate)
+                    progress.count(len(rates), "rates")
+    table.put(sorted(rates, key=lambda rate: rate.time_ms), "rates", "time_ms symbol rate")

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
+from ..serialize import to_json
 from ..stream.buffer import ACCOUNT_EVENTS
 from .connect import connect
-from .output import plain, to_json
 
 
 async def run(args: Namespace) -> None:
@@ -12,7 +12,7 @@ async def run(args: Namespace) -> None:
     async with connect(args, needs_keys=private) as client, client.subscribe(*args.topics) as feed:
         printed = 0
         async for event in feed:
-            print(to_json({"type": type(event).__name__, **plain(event)}), flush=True)
+            print(to_json(event).decode(), flush=True)
             printed += 1
             if printed == args.count:
                 return

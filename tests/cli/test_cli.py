@@ -119,8 +119,8 @@ async def test_stream_prints_json_lines(hotcoin, venue):
     ("command", "complaint"),
     [
         ("depth NOPE --sandbox", "unknown symbol"),
-        ("check --symbol BTCUSDT --sandbox", "did you mean 'btc_usdt'?"),
-        ("depth BTC/USDT:USDT --sandbox --venue perpetual", "did you mean 'btcusdt'?"),
+        ("check --symbol BTCUSDX --sandbox", "did you mean 'btc_usdt'"),
+        ("depth BTC/USDT:BTC --sandbox --venue perpetual", "did you mean 'btcusdt'?"),
         ("depth BTC/USDT --venue hoo", "no default host"),
         ("depth BTC/USDT --base-url nonsense", "must be a URL"),
         ("depth BTC/USDT --sandbox --zone spot", "--zone is not for"),
