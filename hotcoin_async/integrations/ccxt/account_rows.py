@@ -82,9 +82,10 @@ def fill_row(exchange: Exchange, fill: Fill, market: Row) -> Row:
 
 
 def balance_row(exchange: Exchange, balances: Mapping[str, Balance]) -> Row:
+    """ccxt's `total` is `free` plus `used`. A perpetual's equity stays in `info`."""
     row = {"info": msgspec.to_builtins(balances), "timestamp": None, "datetime": None}
     for asset, held in balances.items():
-        amounts = {"free": text(held.free), "used": text(held.locked), "total": text(held.total)}
+        amounts = {"free": text(held.free), "used": text(held.locked)}
         row[exchange.safe_currency_code(asset)] = amounts
     return dict(exchange.safe_balance(row))
 

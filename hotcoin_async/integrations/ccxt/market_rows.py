@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from ...models import Book, Candle, Contract, Funding, FundingRate, Market, Ticker, Trade
-from ...models.numbers import EXACT
+from ...models.numbers import EXACT, divide
 from .arguments import Exchange, Row
 
 T = TypeVar("T")
@@ -114,6 +114,14 @@ def _volumes(market: Row, period: Ticker | Candle) -> tuple[Decimal | None, Deci
     return (period.value, size) if market["inverse"] else (size, period.value)
 
 
+def _opening_price(ticker: Ticker) -> Decimal | None:
+    """It comes from a rounded percentage, which could put it outside the day's range."""
+    if not ticker.last or ticker.change is None or ticker.change <= -1:
+        return None
+    price = divide(ticker.last, EXACT.add(ticker.change, 1))
+    return min(max(price, ticker.low or price), ticker.high or price)
+
+
 def ticker_row(exchange: Exchange, ticker: Ticker, market: Row) -> Row:
     base_volume, quote_volume = _volumes(market, ticker)
     row = common(exchange, ticker, market, ticker.time_ms) | {
@@ -121,6 +129,7 @@ def ticker_row(exchange: Exchange, ticker: Ticker, market: Row) -> Row:
         "low": text(ticker.low),
         "bid": text(ticker.bid),
         "ask": text(ticker.ask),
+        "open": text(_opening_price(ticker)),
         "last": text(ticker.last),
         "percentage": text(ticker.change and EXACT.multiply(ticker.change, 100)),
         "baseVolume": text(base_volume),

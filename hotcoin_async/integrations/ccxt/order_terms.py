@@ -40,6 +40,8 @@ def terms_of(
 
     given = only(params, *_NAMES[market["type"]])
     kind, cost = _kind(type, given, market), given.get("cost")
+    if cost is not None and kind is not OrderKind.MARKET:
+        raise ccxt.InvalidOrder("hotcoin takes a cost for market orders only")
     triggers = [name for name in _TRIGGERS if name in given]
     if len(triggers) > 1:
         raise ccxt.InvalidOrder(f"hotcoin takes one trigger, not {' and '.join(triggers)}")
