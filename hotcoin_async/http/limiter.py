@@ -12,7 +12,7 @@ from .permit import Permit
 
 # A request reaches the server between our sending it and its reply, so a turn counts until a
 # full period after the reply. One that hangs is taken to have arrived within this many seconds.
-_LONGEST_FLIGHT = 1.0
+LONGEST_FLIGHT = 1.0
 _IMPOSED_CALLS = 100
 
 
@@ -29,8 +29,8 @@ class Priority(IntEnum):
 
 
 # So that none is starved, these go next once so many turns have gone to others.
-_FLOORS = {Priority.POLL: 5, Priority.READ: 8, Priority.ROUTINE: 24}
-_FLOOR_AMONG_CANCELS = 4  # times as many, and only those that went while it waited count
+FLOORS = {Priority.POLL: 5, Priority.READ: 8, Priority.ROUTINE: 24}
+FLOOR_AMONG_CANCELS = 4  # times as many, and only those that went while it waited count
 
 
 class Limit(NamedTuple):
@@ -61,13 +61,13 @@ class Turn:
     def finish(self, *, used: bool) -> None:
         window = self.window
         self.free_at = min(self.free_at, window.loop.time() + used * window.limit.seconds)
-        if window.waiting:
-            window.admit()
+        window.turn_finished()
 
 
 class _Waiter(NamedTuple):
     future: "asyncio.Future[Turn]"
     owner: object
+    deadline: float
 
 
 class Window:
@@ -95,7 +95,7 @@ class Window:
     ) -> Turn:
         if self._earliest_turn(priority) < deadline:
             future: asyncio.Future[Turn] = self.loop.create_future()
-            queue, waiter = self._queues[priority], _Waiter(future, owner)
+            queue, waiter = self._queues[priority], _Waiter(future, owner, deadline)
             if permit is not None:
                 permit.wait = future
             if not queue:
@@ -127,6 +127,10 @@ class Window:
         error.retry_after = delay
         return error
 
+    def turn_finished(self) -> None:
+        if self.waiting:
+            self.admit()
+
     def pause(self, seconds: float) -> None:
         self._paused_until = max(self._paused_until, self.loop.time() + seconds)
         self.admit()
@@ -157,13 +161,13 @@ class Window:
             while queue and queue[0].future.done():
                 queue.popleft()
         waiting = [priority for priority, queue in self._queues.items() if queue]
-        return [each for each in _FLOORS if each in waiting and self._is_starved(each)] + waiting
+        return [each for each in FLOORS if each in waiting and self._is_starved(each)] + waiting
 
     def _is_starved(self, priority: Priority) -> bool:
-        since, floor = self._taken_when_served[priority], _FLOORS[priority]
+        since, floor = self._taken_when_served[priority], FLOORS[priority]
         if self._queues[Priority.CANCEL]:
             since = max(since, self._taken_when_queued[priority])
-            floor *= _FLOOR_AMONG_CANCELS
+            floor *= FLOOR_AMONG_CANCELS
         return self._taken - since >= floor
 
     def _has_room(self, priority: Priority) -> bool:
@@ -176,7 +180,7 @@ class Window:
         return sum(not turn.urgent for turn in turns) < limit.calls - limit.reserved
 
     def _take(self, priority: Priority) -> Turn:
-        free_at = self.loop.time() + _LONGEST_FLIGHT + self.limit.seconds
+        free_at = self.loop.time() + LONGEST_FLIGHT + self.limit.seconds
         # The clock counts as an ordinary call, or it would use up the turn kept for a cancel.
         turn = Turn(self, free_at, Priority.CANCEL <= priority <= self.limit.reserved_for)
         self._turns.append(turn)
@@ -189,8 +193,8 @@ class Window:
         urgent = priority <= limit.reserved_for
         capacity = limit.calls - (0 if urgent else limit.reserved)
         ahead = sum(len(queue) for each, queue in self._queues.items() if each <= priority)
-        if priority in _FLOORS:
-            ahead = min(ahead, (len(self._queues[priority]) + 1) * _FLOORS[priority])
+        if priority in FLOORS:
+            ahead = min(ahead, (len(self._queues[priority]) + 1) * FLOORS[priority])
         turns = (turn for turn in self._turns if urgent or not turn.urgent)
         in_use = sorted(min(turn.free_at, now + limit.seconds) for turn in turns)
         free_at = ([now] * capacity + in_use)[-capacity:]
@@ -213,7 +217,7 @@ class Windows:
     def of(self, limit: Limit) -> Window:
         window = self._windows.get(limit)
         if window is None or window.loop.is_closed():
-            window = self._windows[limit] = Window(limit.scaled(self._speed))
+            window = self._windows[limit] = self._make(limit)
         elif window.loop is not asyncio.get_running_loop():
             raise InvalidRequestError("this RateLimiter is in use on another event loop")
         return window
@@ -224,6 +228,9 @@ class Windows:
 
     async def release(self, owner: object) -> None:
         """A client has closed. A limiter that holds a connection for it lets go."""
+
+    def _make(self, limit: Limit) -> Window:
+        return Window(limit.scaled(self._speed))
 
 
 class RateLimiter:

@@ -20,7 +20,7 @@ SPEED = 100
 @pytest.fixture
 def _slow_flights_allowed(monkeypatch):
     """The limit holds for requests that arrive within a second, which a busy machine can miss."""
-    monkeypatch.setattr("hotcoin_async.http.limiter._LONGEST_FLIGHT", 60)
+    monkeypatch.setattr("hotcoin_async.http.limiter.LONGEST_FLIGHT", 60)
 
 
 def busiest(requests, seconds):
