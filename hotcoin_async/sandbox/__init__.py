@@ -6,7 +6,8 @@ so that it can catch their mistakes.
 
 from .engine.orders import Execution, SandboxOrder
 from .faults import Faults
+from .mirror import Mirror
 from .sandbox import Sandbox
 from .wire import Request
 
-__all__ = ["Execution", "Faults", "Request", "Sandbox", "SandboxOrder"]
+__all__ = ["Execution", "Faults", "Mirror", "Request", "Sandbox", "SandboxOrder"]

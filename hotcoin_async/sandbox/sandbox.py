@@ -3,18 +3,19 @@
 import asyncio
 from collections.abc import Mapping, Sequence
 from ssl import SSLContext
-from typing import Any, Literal, Self, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, Unpack
 
 from ..client import Client
 from ..client.options import ClientOptions
 from ..errors import ClosedError, InvalidRequestError
 from ..hoo import Hoo
-from ..models import Side
+from ..models import Contract, Market, Side
 from ..models.enums import choice
 from ..models.numbers import Amount, amount, positive
 from ..perpetual import HotcoinPerpetual
 from ..spot import HotcoinSpot
 from .engine.arithmetic import own_arithmetic
+from .engine.exchange import Exchange
 from .engine.futures import FuturesExchange
 from .engine.listings import listings
 from .engine.orders import RefusedError, SandboxOrder
@@ -27,9 +28,13 @@ from .fronts.hoo_socket import HooSocket
 from .fronts.perpetual_socket import PerpetualSocket
 from .fronts.spot_rest import SpotRest
 from .fronts.spot_socket import SpotSocket
+from .mirror import Mirror, start
 from .server import Server
-from .spellings import find
+from .spellings import Found, find
 from .wire import Request
+
+if TYPE_CHECKING:
+    from ..recording import Replay
 
 C = TypeVar("C", bound=Client[Any])
 
@@ -77,6 +82,7 @@ class Sandbox:
         self._host, self._port, self._ssl = host, port, ssl
         self._url: str | None = None
         self._clients: list[Client[Any]] = []
+        self._mirrors: list[Mirror] = []
         self._maker: asyncio.Task[None] | None = None
         gate = Gate(faults, rate_limits, _hosts(perpetual_sign_host))
         signatures = Signatures(gate)
@@ -120,6 +126,8 @@ class Sandbox:
             if self._maker is not None:
                 self._maker.cancel()
                 await asyncio.wait([self._maker])
+            while self._mirrors:
+                await self._mirrors.pop().close()
             while self._clients:
                 await self._clients.pop().close()
         finally:
@@ -133,9 +141,7 @@ class Sandbox:
     @property
     def base_url(self) -> str:
         """The REST address of every venue. Raises ClosedError outside `async with`."""
-        if self._url is None:
-            raise ClosedError("the sandbox is not running; use `async with Sandbox() as sandbox`")
-        return self._url
+        return self._check_running()
 
     def ws_url(self, venue: Literal["spot", "hoo", "perpetual"]) -> str:
         """A venue's `ws_url` option. Raises ClosedError outside `async with`."""
@@ -168,6 +174,26 @@ class Sandbox:
         options = self._options("perpetual", options)
         return self._adopt(HotcoinPerpetual(KEY, SECRET, sign_host=sign_host, **options))
 
+    async def mirror(self, source: "Client[Any] | Replay", *symbols: str) -> Mirror:
+        """Trade on paper: these markets take their rules, books and trades from `source`.
+
+        The source is a client, of which only public data is read, or a Replay with a speed.
+        A mirrored market replaces any of its name here. It returns once each has a book.
+
+        Raises InvalidRequestError for a market that the source lacks, or on which you already
+        have an order or a position; UnavailableError if no book comes in 30 seconds; or as the
+        source's `subscribe` does. If it fails or is cancelled, the sandbox is as it was.
+        """
+        self._check_running()
+        if source in self._clients:
+            raise InvalidRequestError("a sandbox cannot mirror itself; start a second one")
+        mirror = await start(source, symbols, self._exchange_of, self._faults.now_ms)
+        self._mirrors.append(mirror)
+        if self._url is None:
+            await mirror.close()
+        self._check_running()
+        return mirror
+
     def trade(
         self, symbol: str, side: Side | str, quantity: Amount, *, price: Amount | None = None
     ) -> None:
@@ -185,7 +211,7 @@ class Sandbox:
         """
         mark, pinned = positive("price", price), None if index is None else positive("index", index)
         with own_arithmetic():
-            for exchange, market in find(symbol, self._spot, self._futures):
+            for exchange, market in self._movable(symbol):
                 market.pinned_index = pinned
                 exchange.set_price(market, max(mark, market.tick))
 
@@ -204,6 +230,21 @@ class Sandbox:
                 self._wallet.record_deposit(asset, change)
             exchange.report_funds()
 
+    def _check_running(self) -> str:
+        if self._url is None:
+            raise ClosedError("the sandbox is not running; use `async with Sandbox() as sandbox`")
+        return self._url
+
+    def _exchange_of(self, rules: Market) -> Exchange:
+        return self._futures if isinstance(rules, Contract) else self._spot
+
+    def _movable(self, symbol: str) -> Found:
+        found = find(symbol, self._spot, self._futures)
+        for _, market in found:
+            if not market.simulated:
+                raise InvalidRequestError(f"{market.symbol} is mirrored: only its source moves it")
+        return found
+
     def _options(
         self, venue: Literal["spot", "hoo", "perpetual"], given: ClientOptions
     ) -> ClientOptions:
@@ -220,7 +261,7 @@ class Sandbox:
     def _outsider(
         self, symbol: str, side: str, quantity: Amount, price: Amount | None, kind: str
     ) -> None:
-        (exchange, market), *others = find(symbol, self._spot, self._futures)
+        (exchange, market), *others = self._movable(symbol)
         if others and any(isinstance(client, HotcoinPerpetual) for client in self._clients):
             raise InvalidRequestError(
                 f"{symbol!r} could be the spot market {market.symbol!r} or the contract "

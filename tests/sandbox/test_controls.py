@@ -35,7 +35,7 @@ async def test_a_symbol_has_many_spellings(sandbox, spelling, due):
 
 @pytest.mark.parametrize("spelling", ["BTC/USDT:BTC", "DOGE/USDT:USDT", "btcu/sdt", "", None])
 async def test_an_unknown_symbol_gets_the_list(sandbox, spelling):
-    with pytest.raises(InvalidRequestError, match="no market .* it has btc_usdt"):
+    with pytest.raises(InvalidRequestError, match=r"no market .* it has btc_usdt"):
         sandbox.trade(spelling, "buy", 1)
 
 

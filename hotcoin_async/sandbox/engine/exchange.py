@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import NamedTuple, Protocol
 
 from ..faults import AppliedFaults
-from .market import Market, Print
+from .market import Market, Print, padded
 from .orders import ZERO, BookedOrder, Execution, RefusedError
 
 Matches = list[tuple[BookedOrder, Decimal, Decimal]]
@@ -37,6 +37,8 @@ class Listener(Protocol):
     def on_book(self, market: Market) -> None: ...
 
     def on_funds(self, changed: dict[str, Funds]) -> None: ...
+
+    def on_gap(self, market: Market) -> None: ...
 
 
 class Exchange(ABC):
@@ -80,15 +82,15 @@ class Exchange(ABC):
         order.id, order.created_ms = str(next(self._order_ids)), self._faults.now_ms()
         if not self._faults.happens(self._faults.phantom_orders):
             self._admit(market, order)
-            self._after_change(market)
+            self.after_change(market)
 
     def cancel(self, order: BookedOrder) -> None:
         market = self.markets[order.symbol]
         if order.status == "open":
-            market.resting[order.side].remove(order)
+            market.withdraw(order)
         order.status, order.ended_by = "cancelled", "user"
         self._changed(order)
-        self._after_change(market)
+        self.after_change(market)
 
     def open_on(self, market: Market) -> list[BookedOrder]:
         """Newest first, as is `finished_on`."""
@@ -105,8 +107,8 @@ class Exchange(ABC):
     ) -> None:
         order = BookedOrder(market.symbol, side, kind, quantity, price, yours=False)
         self._check(market, order)
-        self._match(market, order, market.matches(order))
-        self._after_change(market)
+        self.match(market, order, market.matches(order))
+        self.after_change(market)
 
     def set_price(self, market: Market, price: Decimal) -> None:
         """Quote afresh around a price, trading with any order that is in the way."""
@@ -114,7 +116,7 @@ class Exchange(ABC):
         quotes = self._maker_orders[market.symbol]
         for order in quotes:
             if order.status == "open":
-                market.resting[order.side].remove(order)
+                market.withdraw(order)
         quotes.clear()
         gap = max((market.mark / 10_000).quantize(market.tick), market.tick)
         dollars_each = market.contract_size * (1 if market.inverse else market.mark)
@@ -125,18 +127,52 @@ class Exchange(ABC):
             size = (self._random.randint(10_000, 50_000) / dollars_each).quantize(market.lot)
             if level > 0 and size:
                 quotes.append(BookedOrder(market.symbol, side, "limit", size, level, yours=False))
-                self._match(market, quotes[-1], market.matches(quotes[-1]))
-        self._after_change(market)
+                self.match(market, quotes[-1], market.matches(quotes[-1]))
+        self.after_change(market)
 
     def stir(self) -> None:
         """One step of the market maker's random walk, and a trade on each market."""
         for market in self.markets.values():
-            if market.active:
+            if market.active and market.simulated:
                 drift = Decimal(self._random.randint(-100, 100)) / 1_000_000
                 self.set_price(market, max(market.mark * (1 + drift), market.tick))
                 side = self._random.choice(("buy", "sell"))
                 lots = market.best("sell")[1] / market.lot * self._random.randint(1, 30) // 1000
                 self.outsider(market, side, market.lot * max(lots, Decimal(1)), None, "market")
+
+    def match(self, market: Market, order: BookedOrder, matches: Matches) -> None:
+        short = sum(quantity for _, _, quantity in matches) < order.quantity
+        killed = (order.kind == "post_only" and matches) or (order.kind == "fok" and short)
+        for other, price, quantity in () if killed else matches:
+            trade = Print(order.side, padded(price, market.tick), quantity, self._faults.now_ms())
+            market.record(trade)
+            self.fill_resting(market, other, trade)
+            self._execute(market, order, trade, maker=False)
+            for listener in self.listeners:
+                listener.on_trade(market, trade)
+        if order.status == "open" and order.kind in ("limit", "post_only") and not killed:
+            market.rest(order)
+        elif order.status == "open":
+            order.status, order.ended_by = "cancelled", "system"
+            self._changed(order)
+
+    def fill_resting(self, market: Market, order: BookedOrder, trade: Print) -> None:
+        if trade.quantity == order.remaining:
+            market.withdraw(order)
+        self._execute(market, order, trade, maker=True)
+
+    def fire_triggers(self, market: Market) -> bool:
+        """Say whether any fired. Only futures have them."""
+        return False
+
+    def after_change(self, market: Market) -> None:
+        self.fire_triggers(market)
+        for listener in self.listeners:
+            listener.on_book(market)
+        self.report_funds()
+
+    def is_in_use(self, market: Market) -> bool:
+        return bool(self.open_on(market))
 
     def report_funds(self) -> None:
         report = next(self._reports), self.funds()
@@ -161,6 +197,12 @@ class Exchange(ABC):
             raise RefusedError("price")
         if (order.funds or order.quantity) <= 0 or order.quantity % market.lot:
             raise RefusedError("quantity")
+        if order.price is not None and _is_outside(order.price, market.min_price, market.max_price):
+            raise RefusedError("price")
+        if not order.funds and _is_outside(
+            order.quantity, market.min_quantity, market.max_quantity
+        ):
+            raise RefusedError("quantity")
         value = order.funds or market.value(order.quantity, order.price or market.mark)
         if order.yours and value < market.min_value:
             raise RefusedError("minimum", f"{market.min_value:f}")
@@ -172,25 +214,7 @@ class Exchange(ABC):
         self._reserve(market, order, matches)
         self.orders[order.serial] = self.open[order.serial] = order
         self._changed(order)
-        self._match(market, order, matches)
-
-    def _match(self, market: Market, order: BookedOrder, matches: Matches) -> None:
-        short = sum(quantity for _, _, quantity in matches) < order.quantity
-        killed = (order.kind == "post_only" and matches) or (order.kind == "fok" and short)
-        for other, price, quantity in () if killed else matches:
-            trade = Print(order.side, price.quantize(market.tick), quantity, self._faults.now_ms())
-            market.record(trade)
-            if quantity == other.remaining:
-                market.resting[other.side].remove(other)
-            self._execute(market, other, trade, maker=True)
-            self._execute(market, order, trade, maker=False)
-            for listener in self.listeners:
-                listener.on_trade(market, trade)
-        if order.status == "open" and order.kind in ("limit", "post_only") and not killed:
-            market.rest(order)
-        elif order.status == "open":
-            order.status, order.ended_by = "cancelled", "system"
-            self._changed(order)
+        self.match(market, order, matches)
 
     def _execute(self, market: Market, order: BookedOrder, trade: Print, *, maker: bool) -> None:
         value = market.value(trade.quantity, trade.price)
@@ -219,13 +243,12 @@ class Exchange(ABC):
         for listener in self.listeners:
             listener.on_order(order, execution)
 
-    def _after_change(self, market: Market) -> None:
-        for listener in self.listeners:
-            listener.on_book(market)
-        self.report_funds()
-
     @abstractmethod
     def funds(self) -> dict[str, Funds]: ...
+
+    @abstractmethod
+    def endow(self, market: Market) -> None:
+        """Give the account those assets of a market that it has never held."""
 
     @abstractmethod
     def _reserve(self, market: Market, order: BookedOrder, matches: Matches) -> None: ...
@@ -235,3 +258,7 @@ class Exchange(ABC):
 
     @abstractmethod
     def _release(self, market: Market, order: BookedOrder) -> None: ...
+
+
+def _is_outside(number: Decimal, least: Decimal, most: Decimal) -> bool:
+    return number < least or 0 < most < number

@@ -15,7 +15,6 @@ from .market import MONEY, Market
 from .orders import ZERO, BookedOrder, Execution, RefusedError
 
 MAKER_FEE, TAKER_FEE = Decimal("0.0002"), Decimal("0.0006")
-MAX_LEVERAGE = 125
 _HELD_BY_OTHERS = Decimal(50_000)
 
 
@@ -61,11 +60,10 @@ class FuturesExchange(Exchange):
         markets[-1].contract_size = bitcoin.contract_size
         super().__init__(faults, seed, history, 4_542_234_705_937_001)
         self.wallet = {"USDT": Decimal(100_000), "BTC": Decimal(1), "F_USDT": Decimal(50_000)}
-        for listing in added:
-            self.wallet.setdefault(listing.quote, Decimal(100_000))
         self.positions: dict[tuple[str, str], Position] = {}
         for market in contracts(markets, added):
             self.add(market)
+            self.endow(market)
         self.isolated: set[str] = set()
         self.auto_margin: set[str] = set()
         self.on_position: Callable[[Position], None] = lambda position: None
@@ -75,7 +73,16 @@ class FuturesExchange(Exchange):
         super().add(market)
         for side in ("long", "short"):
             new = Position(7_000_001 + len(self.positions), market, side)
-            self.positions.setdefault((market.symbol, side), new).market = market
+            position = self.positions.setdefault((market.symbol, side), new)
+            position.market, position.leverage = market, min(position.leverage, market.max_leverage)
+
+    def endow(self, market: Market) -> None:
+        margin = Decimal(10) ** (5 - (market.mark.adjusted() if market.inverse else 0))
+        self.wallet.setdefault(market.margin_asset, margin)
+
+    def is_in_use(self, market: Market) -> bool:
+        held = (self.positions[market.symbol, side].quantity for side in ("long", "short"))
+        return any(held) or super().is_in_use(market)
 
     def open_interest(self, market: Market) -> Decimal:
         yours = (self.positions[market.symbol, side].quantity for side in ("long", "short"))
@@ -105,7 +112,7 @@ class FuturesExchange(Exchange):
         self.report_funds()
 
     def set_leverage(self, position: Position, leverage: int, isolated: bool) -> None:
-        if not 1 <= leverage <= MAX_LEVERAGE:
+        if not 1 <= leverage <= position.market.max_leverage:
             raise RefusedError("parameter", "lever")
         margin = (position.cost / leverage).quantize(MONEY)
         if margin - position.margin > self.funds()[position.market.margin_asset].free:
@@ -123,10 +130,12 @@ class FuturesExchange(Exchange):
         self.orders[order.serial] = self.open[order.serial] = order
         self._changed(order)
 
-    def _after_change(self, market: Market) -> None:
+    def fire_triggers(self, market: Market) -> bool:
+        fired = False
         while due := [order for order in self.open_on(market) if _is_due(market, order)]:
             self._fire(market, due[-1])
-        super()._after_change(market)
+            fired = True
+        return fired
 
     def _fire(self, market: Market, parent: BookedOrder) -> None:
         order = replace(parent, status="open", executions=[], parent=parent.serial)
@@ -194,7 +203,7 @@ def _watched(market: Market, order: BookedOrder) -> Decimal:
 
 
 def _is_due(market: Market, order: BookedOrder) -> bool:
-    if order.status != "untriggered" or order.trigger_price is None:
+    if order.status != "untriggered" or order.trigger_price is None or market.paused:
         return False
     price = _watched(market, order)
     return price >= order.trigger_price if order.fires_above else price <= order.trigger_price

@@ -29,10 +29,6 @@ class Listing(NamedTuple):
         market.contract_size = Decimal(10) ** (1 - self.price.adjusted())
         return market
 
-    def holding(self) -> Decimal:
-        """Coins worth at least a million of the quote asset."""
-        return Decimal(10) ** (6 - self.price.adjusted())
-
     def _price_digits(self) -> int:
         return max(2, 5 - self.price.adjusted(), -int(self.price.as_tuple().exponent))
 

@@ -5,7 +5,7 @@ from bisect import insort
 from collections import deque
 from dataclasses import dataclass, field
 from decimal import ROUND_DOWN, Decimal
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from .orders import ZERO, BookedOrder
 
@@ -32,6 +32,8 @@ class Bar(NamedTuple):
 
 @dataclass(eq=False)
 class Market:
+    simulated: ClassVar[bool] = True  # its market maker and its past are ours
+
     symbol: str
     base: str
     quote: str
@@ -45,6 +47,18 @@ class Market:
     demo: bool = False
     opened_ms: int = 0
     pinned_index: Decimal | None = None
+    # As in Hotcoin's list of markets, a limit of zero is no limit.
+    min_quantity: Decimal = ZERO
+    max_quantity: Decimal = ZERO
+    min_price: Decimal = ZERO
+    max_price: Decimal = ZERO
+    max_leverage: int = 125
+    settles_in: str = ""
+    category: str = "crypto"
+    rate: Decimal = Decimal("0.0001")
+    next_rate: Decimal = Decimal("0.00012")
+    paused: bool = False  # nothing fills, and no trigger fires
+    abandoned: bool = False  # by its mirror, so the pause is for good
     resting: dict[str, list[BookedOrder]] = field(default_factory=lambda: {"buy": [], "sell": []})
     prints: deque[Print] = field(default_factory=lambda: deque(maxlen=100))
 
@@ -56,7 +70,8 @@ class Market:
 
     @property
     def margin_asset(self) -> str:
-        return ("F_" if self.demo else "") + (self.base if self.inverse else self.quote)
+        usual = self.base if self.inverse else self.quote
+        return ("F_" if self.demo else "") + (self.settles_in or usual)
 
     @property
     def index(self) -> Decimal:
@@ -67,14 +82,16 @@ class Market:
         return (size / price).quantize(MONEY) if self.inverse else size * price
 
     def rest(self, order: BookedOrder) -> None:
-        sign = -1 if order.side == "buy" else 1
-        insort(self.resting[order.side], order, key=lambda each: sign * (each.price or ZERO))
+        insort(self.resting[order.side], order, key=rank)
+
+    def withdraw(self, order: BookedOrder) -> None:
+        self.resting[order.side].remove(order)
 
     def matches(self, order: BookedOrder) -> list[tuple[BookedOrder, Decimal, Decimal]]:
         """The resting orders that this one would trade with, at what price and for how much."""
         found = []
         buying, wanted, funds = order.side == "buy", order.remaining, order.funds
-        for other in self.resting["sell" if buying else "buy"]:
+        for other in () if self.paused else self.resting["sell" if buying else "buy"]:
             price = other.price or ZERO
             if order.price is not None and (price > order.price if buying else price < order.price):
                 break
@@ -91,8 +108,8 @@ class Market:
     def levels(self, side: str, depth: int = 100) -> list[tuple[Decimal, Decimal]]:
         totals: dict[Decimal, Decimal] = {}
         for order in self.resting[side]:
-            price = (order.price or ZERO).quantize(self.tick)
-            totals[price] = totals.get(price, ZERO) + order.remaining.quantize(self.lot)
+            price = padded(order.price or ZERO, self.tick)
+            totals[price] = totals.get(price, ZERO) + padded(order.remaining, self.lot)
         return list(totals.items())[:depth]
 
     def best(self, side: str) -> tuple[Decimal, Decimal]:
@@ -113,14 +130,15 @@ class Market:
         """The last `count` periods that start by `until_ms`, oldest first."""
         newest = until_ms - until_ms % period_ms
         starts = range(max(newest - (count - 1) * period_ms, 0), newest + 1, period_ms)
-        return [self._bar(start, start + period_ms) for start in starts]
+        known_from = 0 if self.simulated else self.opened_ms - self.opened_ms % period_ms
+        return [self._bar(start, start + period_ms) for start in starts if start >= known_from]
 
     def day(self, now_ms: int) -> Bar:
         return self._bar(now_ms - DAY_MS, now_ms + 1)
 
     def _bar(self, start: int, end: int) -> Bar:
         traded = [bar for minute, bar in self._minutes.items() if start <= minute < end]
-        if start < self.opened_ms - self.opened_ms % 60_000:
+        if self.simulated and start < self.opened_ms - self.opened_ms % 60_000:
             first, last = self._past_price(start), self._past_price(min(end, self.opened_ms))
             volume = self.lot * (1000 + start // 60_000 % 977)
             prices = first, max(first, last) + self.tick, min(first, last) - self.tick, last
@@ -136,6 +154,18 @@ class Market:
         hours = (time_ms - self.opened_ms) / 3_600_000
         swing = 0.02 * math.sin(hours / 17) + 0.004 * math.sin(hours * 1.3)
         return (self._first_price * Decimal(1 + swing)).quantize(self.tick)
+
+
+def rank(order: BookedOrder) -> Decimal:
+    """Sorts either side of a book with its best price first."""
+    price = order.price or ZERO
+    return -price if order.side == "buy" else price
+
+
+def padded(number: Decimal, step: Decimal) -> Decimal:
+    """With as many decimals as the step, unless that would round it."""
+    written = number.quantize(step)
+    return written if written == number else number
 
 
 def spot_symbol(name: str) -> str:

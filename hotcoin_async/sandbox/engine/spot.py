@@ -29,9 +29,13 @@ class SpotExchange(Exchange):
         self.free: dict[str, Decimal] = defaultdict(Decimal)
         self.free |= {"USDT": Decimal(1_000_000), "BTC": Decimal(10), "ETH": Decimal(100)}
         for listing in added:
-            self.free.setdefault(listing.base, listing.holding())
-            self.free.setdefault(listing.quote, Decimal(1_000_000))
+            self.endow(listing.spot())
         self._locked: dict[str, Decimal] = defaultdict(Decimal)
+
+    def endow(self, market: Market) -> None:
+        """Each side is worth at least a million of the quote asset."""
+        self.free.setdefault(market.base, Decimal(10) ** (6 - market.mark.adjusted()))
+        self.free.setdefault(market.quote, Decimal(1_000_000))
 
     def funds(self) -> dict[str, Funds]:
         return {asset: Funds(free, self._locked[asset]) for asset, free in self.free.items()}

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import hmac
 import json
+import re
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
@@ -13,6 +14,7 @@ from decimal import Decimal
 from typing import Any, ClassVar, TypeVar
 from urllib.parse import quote
 
+from ..engine.market import Market
 from ..engine.orders import RefusedError
 from ..faults import AppliedFaults
 from ..wire import Peer, Request
@@ -165,6 +167,13 @@ class SocketFront(ABC):
     @abstractmethod
     def on_beat(self, peer: Peer, idle_seconds: float) -> None:
         """Called every five seconds."""
+
+    def on_gap(self, market: Market) -> None:
+        """No protocol can say that data was lost, except by a broken connection."""
+        names = {market.symbol, f"{market.base}-{market.quote}".lower()}
+        for peer in list(self.peers):
+            if any(names.intersection(re.split("[.: ]", each.lower())) for each in peer.topics):
+                peer.close(None)
 
     def _push(self, topic: str, build: Callable[..., Any], *args: object) -> None:
         faults = self._faults

@@ -1,8 +1,6 @@
 """The perpetual venue's public REST endpoints."""
 
-from decimal import Decimal
-
-from ..engine.futures import MAX_LEVERAGE, FuturesExchange
+from ..engine.futures import FuturesExchange
 from ..engine.market import Market
 from ..wire import Request
 from . import perpetual_rows as rows
@@ -55,8 +53,8 @@ class PerpetualPublic:
             "markPrice": plain(market.mark),
             "indexPrice": plain(market.index),
             "lastPrice": plain(market.last),
-            "lastFeeRate": rows.RATE,
-            "estimateFeeRate": rows.NEXT_RATE,
+            "lastFeeRate": plain(market.rate),
+            "estimateFeeRate": plain(market.next_rate),
             "liquidationTime": rows.next_funding_ms(now),
             "time": now,
         }
@@ -66,7 +64,7 @@ class PerpetualPublic:
         times = [newest - age * rows.FUNDING_MS for age in range(150)]
         size = min(integer(request.params, "pageSize", 20), 100)
         found = [
-            {"contractCode": market.symbol, "feeRate": float(rows.RATE), "timeIndex": time}
+            {"contractCode": market.symbol, "feeRate": float(market.rate), "timeIndex": time}
             for time in page_of(times, integer(request.params, "page", 1), size)
         ]
         return {"rows": found, "total": len(times)}
@@ -74,7 +72,7 @@ class PerpetualPublic:
     def tiers(self, request: Request, market: Market) -> object:
         names = "gear", "lever", "entryRate", "maintainRate", "minOpenAmount", "maxOpenAmount"
         tiers = (
-            (1, str(MAX_LEVERAGE), "0.008", "0.004", "0", "2000"),
+            (1, str(market.max_leverage), "0.008", "0.004", "0", "2000"),
             (2, "20", "0.05", "0.01", "2000", "200000"),
         )
         return [dict(zip(names, tier, strict=True)) for tier in tiers]
@@ -90,11 +88,11 @@ class PerpetualPublic:
             "direction": int(market.inverse),
             "env": int(market.demo),
             "unitAmount": market.contract_size,
-            "minTradeUnit": 1.0,
+            "minTradeUnit": float(market.lot),
             "minTradeDigit": 4,
             "minQuoteDigit": market.price_digits,
             "marketPriceDigit": market.price_digits,
-            "maxLever": MAX_LEVERAGE,
+            "maxLever": market.max_leverage,
             "price": plain(market.last),
             "markPrice": plain(market.mark),
             "high": plain(day.high),
@@ -104,9 +102,9 @@ class PerpetualPublic:
             "fluctuation": percent(day.open, market.last),
             "indexPrice": plain(market.index),
             "totalPosition": plain(self._exchange.open_interest(market)),
-            "fund": rows.RATE,
+            "fund": plain(market.rate),
             "liquidationTime": rows.next_funding_ms(self.now_ms()),
-            "assetCategory": "crypto",
+            "assetCategory": market.category,
         }
 
     def _summary(self, market: Market) -> object:
@@ -133,8 +131,8 @@ class PerpetualPublic:
             "targetVolume": volumes[1],
             "openInterest": interest[0],
             "openInterestUsd": interest[1],
-            "fundingRate": Decimal(rows.RATE),
-            "nextFundingRate": Decimal(rows.NEXT_RATE),
+            "fundingRate": market.rate,
+            "nextFundingRate": market.next_rate,
             "nextFundingRateTimestamp": rows.next_funding_ms(now),
             "startTimestamp": 0,
             "endTimestamp": 0,

@@ -11,7 +11,6 @@ from .common import DAY, HOUR, MINUTE, fixed, percent, plain
 PERIODS = {f"{n}min": n * MINUTE for n in (1, 3, 5, 15, 30)} | {"day": DAY, "week": 7 * DAY}
 PERIODS |= {f"{n}hour": n * HOUR for n in (1, 2, 4, 6, 12)}
 FUNDING_MS = 8 * HOUR
-RATE, NEXT_RATE = "0.0001", "0.00012"
 _REASONS = {"": 0, "system": 1, "user": 2, "failure": 3}
 
 

@@ -107,7 +107,7 @@ class PerpetualSocket(SocketFront):
     def _funding(self, market: Market) -> object:
         now = self._faults.now_ms()
         return [
-            *(market.symbol, *fixed(market.mark, market.index), rows.RATE, rows.NEXT_RATE),
+            *(market.symbol, *fixed(market.mark, market.index, market.rate, market.next_rate)),
             *(rows.next_funding_ms(now) - now, "0", "0", "0", int(market.demo)),
             *("", "", "", market.margin_asset, market.base, market.quote, "0", 2),
             plain(market.last),

@@ -130,8 +130,11 @@ class SpotRest:
                 "symbolPartition": "main",
                 "state": "enable" if market.active else "disable",
                 "minOrderAmount": market.min_value,
+                "minOrderCount": market.min_quantity,
+                "maxOrderCount": market.max_quantity,
+                "minOrderPrice": market.min_price,
+                "maxOrderPrice": market.max_price,
             }
-            | dict.fromkeys(("minOrderCount", "maxOrderCount", "minOrderPrice", "maxOrderPrice"), 0)
             for market in self._exchange.markets.values()
         ]
 
