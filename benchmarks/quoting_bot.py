@@ -88,11 +88,14 @@ class Bot:
                 return await self.tracker.place(quote.symbol, quote.side, self.size, price=price)
             self.replaced_at.setdefault(old.id, monotonic())
             new = await self.tracker.replace(old, price=price)
+        except UnknownOutcomeError as error:  # first, as it may be a refusal too
+            self.counts["unknown"] += 1
+            self.errors.append(f"{quote.symbol}: {error!r}")
+            await asyncio.sleep(1)
         except (RateLimitError, UnavailableError) as error:
             self.counts["unsent"] += 1
             await asyncio.sleep(getattr(error, "retry_after", 0.1))
         except HotcoinError as error:
-            self.counts["unknown"] += isinstance(error, UnknownOutcomeError)
             self.errors.append(f"{quote.symbol}: {error!r}")
             await asyncio.sleep(1)
         else:

@@ -23,7 +23,7 @@ from .tasks import NAME
 
 log = logging.getLogger("hotcoin_async")
 
-_FLAGS = ("ours", "maybe_ours", "silent", "has_past", "seen", "cancel_sent", "inferred")
+_FLAGS = ("ours", "maybe_ours", "silent", "has_past", "seen", "cancel_sent", "inferred", "replaced")
 
 Key = tuple[Table, str]
 
@@ -164,6 +164,9 @@ class Journal:
     async def close(self) -> None:
         try:
             await self.flush_if_possible()
+            self._closed = True
+            if self._commit is not None:  # the consumer may have finished a fill meanwhile
+                await asyncio.wait([self._commit])
         finally:
             self._closed = True
             await self._file.close()
@@ -250,4 +253,5 @@ def _entry_of(row: _OrderRow, page: Page, ledger: Ledger, now: float) -> Entry:
     entry.booked_value, entry.booked_fee = row.booked_value, row.booked_fee
     for flag in _FLAGS:
         setattr(entry, flag, flag in row.flags)
+    entry.replaced &= row.order.status.is_final  # or else its successor was not sent yet
     return entry

@@ -60,11 +60,11 @@ class Outbox:
             raise HotcoinError(f"the tracker dropped {dropped} unread events; raise its maxsize")
         event = self.events[0]
         if self._journal is not None and isinstance(event, Fill):
-            if self._journal.keeps_for_the_next_run(event):
-                self.events.popleft()
-                return None
             await self._journal.flush_if_possible()
             if self._dropped or not self.events or self.events[0] is not event:
+                return None
+            if self._journal.keeps_for_the_next_run(event):
+                self.events.popleft()
                 return None
             self.asked()  # another consumer may have taken one meanwhile
             self._handed = event

@@ -6,9 +6,9 @@ import logging
 from collections.abc import Callable
 from time import monotonic
 
+from ..access.clock import Clock
 from ..client.account import Account, Lane
 from ..errors import ClosedError, HotcoinError, RateLimitError
-from ..access.clock import Clock
 from ..http.limiter import Limit, Priority
 from . import hints
 from .deals import Deals

@@ -57,12 +57,14 @@ async def replace_order(
         if rest is None:
             return None
         slip = placer.accept(rest)
+        watch.note_change(entry)  # stored with the intent, so no restart can replace it again
         placer.release(stand_in)
         return await placer.place(slip)
     finally:
         placer.release(stand_in)
         in_flight = slip is not None and slip.outcome is None and slip.permit.left
         entry.replaced = in_flight or (slip is not None and slip.may_exist())
+        watch.note_change(entry)
 
 
 def _what_is_left(stand_in: Slip, entry: Entry, waited: float) -> OrderRequest | None:

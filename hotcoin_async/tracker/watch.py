@@ -14,6 +14,7 @@ from ..errors import ClosedError, HotcoinError, InvalidRequestError
 from ..models import Balance, Fill, Gap, Market, Order, OrderRef, OrderUpdate, Resumed, Trade
 from ..stream import Subscription
 from . import hints
+from .entry import Entry
 from .funds import Funds
 from .journal import Journal
 from .ledger import Ledger
@@ -91,6 +92,10 @@ class Watch:
                 async with asyncio.timeout(deadline and deadline - monotonic()):
                     await self._changed.wait()
         return True
+
+    def note_change(self, entry: Entry) -> None:
+        if self.journal is not None:
+            self.journal.changed(entry)
 
     def wake(self) -> None:
         self._changed.set()

@@ -213,6 +213,53 @@ async def test_a_fill_is_done_with_once_the_next_event_is_asked_for(sandbox, ven
     assert tracker.inventory[venue.symbol].quantity == -venue.size
 
 
+async def test_an_exit_in_the_midst_of_reading_repeats_one_fill_at_most(sandbox, path, caplog):
+    async with track(sandbox, SPOT, path) as tracker:
+        orders = [await ask(tracker, SPOT, 1) for _ in range(20)]
+        sandbox.trade(SPOT.symbol, "buy", 20 * SPOT.size)
+        await until(lambda: not tracker.open_orders)
+        read = [await first(tracker, Fill)]
+        reading = asyncio.create_task(collect(tracker))
+    read += fills(await reading)
+    async with track(sandbox, SPOT, path) as tracker:
+        while len({fill.id for fill in read}) < 20:
+            read.append(await first(tracker, Fill))
+    assert {fill.order_id for fill in read} == {order.id for order in orders}
+    assert (len(read) <= 21, caplog.text) == (True, "")
+
+
+async def test_a_restart_does_not_let_an_order_be_replaced_twice(sandbox, venue, path):
+    async with track(sandbox, venue, path) as tracker:
+        old = await ask(tracker, venue)
+        new = await tracker.replace(old, price=2600)
+        path = crash(path)
+    async with track(sandbox, venue, path) as tracker:
+        with pytest.raises(InvalidRequestError, match="already replaced"):
+            await tracker.replace(old, price=2600)
+        assert [order.id for order in tracker.open_orders] == [new.id]
+
+
+async def test_a_crash_before_its_cancel_leaves_an_order_replaceable(sandbox, path):
+    async with track(sandbox, SPOT, path) as tracker:
+        old = await ask(tracker, SPOT)
+        sandbox.faults.reply("/cancel", status=429, headers={"Retry-After": "0.01"}, times=10**6)
+        replacing = asyncio.create_task(tracker.replace(old, price=2600))
+        await take_from(sandbox, tracker, SPOT)
+        await first(tracker, Fill)  # which stores the order as it stands
+        path = crash(path)
+        replacing.cancel()
+    sandbox.faults.clear()
+    async with track(sandbox, SPOT, path) as tracker:
+        assert (await tracker.replace(old, price=2600)).quantity == 2 * SPOT.size
+
+
+async def test_a_placement_sent_again_with_a_corrected_clock_leaves_no_intent(sandbox, path):
+    async with track(sandbox, SPOT, path, poll=5) as tracker:
+        sandbox.faults.clock_skew = 3600
+        await ask(tracker, SPOT)
+    assert (len(placements(sandbox, SPOT)), sql(path, "SELECT * FROM intents")) == (2, [])
+
+
 async def test_average_cost_and_fees_carry_over(sandbox, path):
     for side, other, quantity, price in ("buy", "sell", 2, 2400), ("sell", "buy", 1, 2600):
         sandbox.set_price("eth_usdt", price)
@@ -248,6 +295,7 @@ async def test_the_file_does_not_grow_with_the_orders_that_are_over(sandbox, pat
             for _ in range(5):
                 await asyncio.gather(*(trade(tracker) for _ in range(20)))
             await until_empty(path, "orders")
+            await until_empty(path, "fills")
             assert sum(map(len, contents(path).values())) < 1_200_000  # with its log
         assert len(fills(await reading)) == 100
         sizes.append(path.stat().st_size)
@@ -458,7 +506,7 @@ async def test_on_a_full_disk_no_order_is_sent_and_cancels_still_go(sandbox, ven
     async with track(sandbox, venue, path) as tracker:
         order = await ask(tracker, venue)
         with full_disk():
-            with pytest.raises(UnavailableError, match="journal.*could not be written"):
+            with pytest.raises(UnavailableError, match=r"journal.*could not be written"):
                 await ask(tracker, venue)
             await take_from(sandbox, tracker, venue)
             assert (await tracker.cancel(order)).status == "cancelled"

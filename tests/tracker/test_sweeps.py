@@ -95,7 +95,9 @@ async def test_a_fill_during_the_start_is_delivered_once(sandbox, venue, lots, l
     """It comes before the order is read, with a push, or just after that, with none."""
     bot = Bot(sandbox, venue, [BTC, ETH])
     ref = await bot.bid_elsewhere(2500, lots=3)
+    bot.faults.clock_skew = -2  # perpetuals date a fill to the second
     bot.fill()
+    bot.faults.clock_skew = 0
     await bot.client.symbols()
     bot.faults.lose_pushes, bot.faults.latency = lose_pushes, 0.03
     [starting] = await begun(bot.__aenter__())
