@@ -1,0 +1,111 @@
+"""Turns what happens on a client's sockets into lines for the writer."""
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from msgspec import Raw
+
+from ..models import Book, Market
+from ..serialize import plain, to_json
+from ..stream.buffer import ACCOUNT_EVENTS
+from ..stream.routes import Interest, Route
+from .lines import Down, Event, Frame, Left, Markets, Subscribed, Unreadable, Up
+from .writer import Writer
+
+_LONGEST_UNREADABLE = 2**16
+
+
+class WritingTap:
+    def __init__(self, writer: Writer, markets: list[Market], *, private: bool) -> None:
+        self._writer = writer
+        self._markets = markets
+        self._private = private
+        self._topics: set[str] = set()
+        # The routes being recorded, each with its count of pushes when it came up.
+        self._routes: dict[Route, int] = {}
+        # Each subscriber closes candles for itself, and the file follows one of them.
+        self._closers: dict[str, Interest] = {}
+
+    def catch_up(self, interest: Interest) -> None:
+        """Take on a topic that was subscribed before the recording began."""
+        for route in interest.routes:
+            if route.live and route not in self._routes:
+                self.up(route)
+        if interest.joined.done():
+            self.running(interest)
+
+    def frame(self, route: Route, data: bytes, received_ns: int) -> None:
+        if route in self._routes:
+            self._writer.offer(Frame(received_ns, route.channel.key, data), len(data))
+
+    def unreadable(self, routes: Iterable[Route], data: bytes, received_ns: int) -> None:
+        routes = list(routes)
+        if channels := self._channels(routes):
+            # On a socket that has logged in, it could be about the login or the account.
+            harmless = not any(route.channel.needs_login for route in routes)
+            kept = data if harmless and len(data) <= _LONGEST_UNREADABLE else None
+            self._writer.offer(Unreadable(received_ns, channels, kept), len(kept or b""))
+
+    def up(self, route: Route) -> None:
+        if all(map(self._is_wanted, route.interests)):
+            self._routes[route] = route.pushes
+            self._writer.note(Up(time.time_ns(), route.channel.key))
+
+    def down(self, routes: Iterable[Route]) -> None:
+        if channels := self._channels(routes):
+            self._writer.note(Down(time.time_ns(), channels))
+
+    def left(self, route: Route) -> None:
+        if self._routes.pop(route, None) is not None:
+            closed = [topic for topic, each in self._closers.items() if route in each.routes]
+            for topic in closed:
+                del self._closers[topic]
+            self._writer.note(Left(time.time_ns(), [route.channel.key, *closed]))
+
+    def running(self, interest: Interest) -> None:
+        if not self._is_wanted(interest):
+            return
+        topic, now = plain(interest.spelled), time.time_ns()
+        if topic not in self._topics:
+            self._topics.add(topic)
+            self._writer.note(Subscribed(now, topic))
+        if interest.spelled.closed and not self._has_closer(topic):
+            if topic in self._closers:
+                self._writer.note(Left(now, [topic]))
+            self._closers[topic] = interest
+            self._writer.note(Up(now, topic))
+
+    def made(self, interest: Interest, events: Sequence[Any]) -> None:
+        route = interest.routes[0]
+        if route not in self._routes:
+            return
+        channel = route.channel.key
+        if interest.spelled.closed:
+            channel = plain(interest.spelled)
+            if not self._has_closer(channel):
+                self._closers[channel] = interest
+            if self._closers[channel] is not interest:
+                return
+        elif isinstance(events[0], Book):
+            if route.pushes != self._routes[route]:
+                return  # fetched for a late subscriber: the file has this book already
+            self._routes[route] = -1
+        for event in events:
+            text = to_json(event)
+            self._writer.offer(Event(time.time_ns(), channel, Raw(text)), len(text))
+
+    def markets(self, markets: list[Market]) -> None:
+        if markets != self._markets:
+            self._markets = markets
+            self._writer.note(Markets(time.time_ns(), Raw(to_json(markets))))
+
+    def _is_wanted(self, interest: Interest) -> bool:
+        return self._private or interest.spelled.event_type not in ACCOUNT_EVENTS
+
+    def _channels(self, routes: Iterable[Route]) -> list[str]:
+        return [route.channel.key for route in routes if route in self._routes]
+
+    def _has_closer(self, topic: str) -> bool:
+        closer = self._closers.get(topic)
+        return closer is not None and closer in closer.routes[0].interests
