@@ -12,7 +12,12 @@ HotcoinError
 ├── UnknownOutcomeError    a write may have taken effect
 ├── DecodeError            a read's reply made no sense
 └── ClosedError
+
+A refusal of a write that proves nothing is both an UnknownOutcomeError and a RejectedError, so
+catch UnknownOutcomeError first.
 """
+
+import copy
 
 from .order_ref import OrderRef
 
@@ -45,7 +50,7 @@ class InvalidRequestError(HotcoinError, ValueError):
 
 
 class RejectedError(HotcoinError):
-    """The exchange refused the request, so it had no effect.
+    """The exchange refused the request. It had no effect, unless it is also UnknownOutcomeError.
 
     `code` and `message` are the exchange's own, and `body` is the start of its reply.
     """
@@ -116,3 +121,39 @@ class DecodeError(HotcoinError):
 
 class ClosedError(HotcoinError):
     """The client, subscription or tracker is closed."""
+
+
+class UnprovedRejectedError(UnknownOutcomeError, RejectedError):
+    """It reads as a refusal, yet the write may have taken effect."""
+
+
+class UnprovedAuthenticationError(UnprovedRejectedError, AuthenticationError):
+    pass
+
+
+class UnprovedRateLimitError(UnprovedRejectedError, RateLimitError):
+    pass
+
+
+class UnprovedOrderNotFoundError(UnprovedRejectedError, OrderNotFoundError):
+    pass
+
+
+class UnprovedInsufficientFundsError(UnprovedRejectedError, InsufficientFundsError):
+    pass
+
+
+def unproved(refusal: RejectedError, text: str, ref: OrderRef | None) -> UnprovedRejectedError:
+    """An unknown outcome that every handler of this refusal still catches."""
+    twins = UnprovedRejectedError.__subclasses__()
+    kind = next((t for t in twins if isinstance(refusal, t.__bases__[1])), UnprovedRejectedError)
+    error = kind(text)
+    vars(error).update(vars(refusal), ref=ref)
+    return error
+
+
+def about(error: UnknownOutcomeError, ref: OrderRef) -> UnknownOutcomeError:
+    """A batch's error, for one of its orders."""
+    own = copy.copy(error)
+    own.ref = ref
+    return own

@@ -8,6 +8,7 @@ from urllib.parse import quote, unquote, urlsplit
 from ..errors import InvalidRequestError
 
 _PASTE_DEBRIS = " \t\r\n\u00a0\u200b\ufeff"
+_QUOTES = "\"'`\u2018\u2019\u201c\u201d"
 # An echoed URL may have been percent-encoded again, which leaves no word boundary before a name.
 _SIGNATURES = re.compile(
     r"(?i)(?:\b|(?<=%[0-9a-f]{2}))"
@@ -23,7 +24,7 @@ class Credentials:
         self.prefix = prefix
         self._key = _clean("key", key)
         self._secret = _clean("secret", secret)
-        hidden = [self._key, self._secret]
+        hidden = [self._key, self._secret, self._key.strip(_QUOTES), self._secret.strip(_QUOTES)]
         if (url := urlsplit(proxy or "")).password:
             login = unquote(f"{url.username}:{url.password}")
             hidden += url.password, unquote(url.password), b64encode(login.encode()).decode()
@@ -32,6 +33,16 @@ class Credentials:
     @property
     def present(self) -> bool:
         return bool(self._key and self._secret)
+
+    @property
+    def flaw(self) -> str | None:
+        """What looks wrong with how they were pasted. Only the exchange can say that it is."""
+        values = {"key": self._key, "secret": self._secret}
+        quoted = [name for name, value in values.items() if value != value.strip(_QUOTES)]
+        if not quoted:
+            return None
+        verb = "was pasted with its" if len(quoted) == 1 else "were pasted with their"
+        return f"the API {' and '.join(quoted)} {verb} quotes; remove them"
 
     def require(self) -> tuple[str, str]:
         if self._key and self._secret:

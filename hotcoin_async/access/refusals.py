@@ -10,15 +10,9 @@ from email.utils import parsedate_to_datetime
 from msgspec import Struct
 
 from ..codec.decoding import Json
-from ..errors import (
-    AuthenticationError,
-    InsufficientFundsError,
-    OrderNotFoundError,
-    RateLimitError,
-    RejectedError,
-)
-
-Kind = type[RejectedError] | None
+from ..errors import OrderNotFoundError, RateLimitError, RejectedError
+from .wording import Kind as Kind
+from .wording import casts_doubt, names_a_refusal, suggested_kind
 
 _LONGEST_PAUSE = 3600.0
 
@@ -31,25 +25,14 @@ class Refusal(Struct):
     kind: Kind
     stale_clock: bool = False  # refused for its timestamp before anything was executed
     advice: str = ""
+    proved: bool = True  # by a listed code or by plain words; otherwise `kind` is a guess
+    listed: bool = False
+
+    def proves_no_order(self) -> bool:
+        """A placement that is "not found" was looked for, so it may have been made."""
+        return self.proved and (self.listed or self.kind is not OrderNotFoundError)
 
 
-# The venues publish few codes, so an unlisted one is judged by its wording. Signs of a server
-# fault come first: taking one for a refusal could duplicate an order.
-_WORDING: list[tuple[str, Kind]] = [
-    (
-        r"time[d -]*out|internal|busy|(system|server|service|unknown|network) "
-        r"(error|exception|unavailable)|超时|繁忙|内部错误|(系统|服务器?|网络|未知)(错误|异常)",
-        None,
-    ),
-    (
-        r"signature|\bsign\b|timestamp|\bts\b|nonce|(api|access) ?key|\bip\b|permission"
-        r"|签名|时间戳|权限|白名单",
-        AuthenticationError,
-    ),
-    (r"too (many requests|frequent)|频繁", RateLimitError),
-    (r"insufficient|not enough|(余额|保证金|资金)不足", InsufficientFundsError),
-    (r"order (does )?not (exist|found)|no such order|(订单|委单|委托)不存在", OrderNotFoundError),
-]
 _says_success = re.compile(r"success|ok|(委托|取消|撤单|下单)?成功", re.I).fullmatch
 _is_blank = re.compile(rb'null|false|0|""|\[\s*\]|\{\s*\}').fullmatch
 
@@ -62,13 +45,14 @@ def contradicts_itself(refusal: Refusal, data: Json, write: bool) -> bool:
 
 def classify(code: int | None, message: str, known: Mapping[int, Kind]) -> Refusal:
     """Judge by the venue's table of codes, and by the wording where that is not specific."""
+    listed = code in known
     kind: Kind = RejectedError
     if code is not None:
         kind = known.get(code, None if 500 <= code < 600 else RejectedError)
-    if kind is RejectedError:
-        matches = (k for pattern, k in _WORDING if re.search(pattern, message[:500], re.I))
-        kind = next(matches, RejectedError)
-    return Refusal(code, message, kind)
+    if kind is not RejectedError:
+        return Refusal(code, message, kind, listed=listed)
+    proved = (listed or names_a_refusal(message)) and not casts_doubt(message)
+    return Refusal(code, message, suggested_kind(message), proved=proved, listed=listed)
 
 
 def retry_after(header: str | None, default: float) -> float:

@@ -6,12 +6,20 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequenc
 from decimal import Decimal
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
-from ..errors import HotcoinError, InvalidRequestError
+from ..errors import (
+    AuthenticationError,
+    HotcoinError,
+    InvalidRequestError,
+    OrderNotFoundError,
+    RateLimitError,
+    RejectedError,
+    UnknownOutcomeError,
+)
 from ..http.call import Call, Reply
 from ..http.limiter import Limit, Priority
 from ..http.permit import Permit
 from ..http.sender import Sender
-from ..models import Balance, Fill, Order, OrderRef
+from ..models import Balance, Fill, Order, OrderRef, OrderStatus
 from .markets import Markets
 from .orders import Abilities, Ticket, as_ref
 from .paging import Span
@@ -76,6 +84,31 @@ class Account(ABC):
     def _for_a_cancel(self) -> Self:
         return self.on(Lane(Priority.CANCEL))
 
+    async def _explain_refused_cancel(self, ref: OrderRef, error: RejectedError) -> None:
+        """Return if the order has traded and ended. Otherwise raise what a lookup bears out."""
+        if is_turned_away(error):
+            raise error
+        try:
+            order = await self._for_a_cancel().order(ref)
+        except OrderNotFoundError:
+            order = None
+        except HotcoinError:
+            raise error from None
+        if order is not None and order.status.is_final and _has_traded(order):
+            return
+        if isinstance(error, UnknownOutcomeError) or (order and order.status == "unknown"):
+            raise error
+        if order is not None and not order.status.is_final:
+            if isinstance(error, OrderNotFoundError):
+                raise _recast(error, RejectedError, f"; yet the order is {order.status}") from None
+        elif self._may_mean_no_order(error):
+            raise _recast(error, OrderNotFoundError) from None
+        raise error
+
+    def _may_mean_no_order(self, error: RejectedError) -> bool:
+        """Whether a missing order shares this refusal with causes that leave the order standing."""
+        return False
+
     def finish(self, ticket: Ticket) -> None:  # noqa: B027
         """Apply the venue's own rules."""
 
@@ -120,3 +153,19 @@ class Account(ABC):
 
     @abstractmethod
     async def balances(self) -> dict[str, Balance]: ...
+
+
+def is_turned_away(error: HotcoinError) -> bool:
+    """Refused for the key or the rate, which says nothing about an order."""
+    return isinstance(error, (AuthenticationError, RateLimitError))
+
+
+def _has_traded(order: Order) -> bool:
+    done = order.status in (OrderStatus.FILLED, OrderStatus.TRIGGERED)
+    return done or order.filled != 0
+
+
+def _recast(error: RejectedError, kind: type[RejectedError], more: str = "") -> RejectedError:
+    recast = kind(f"{error}{more}")
+    vars(recast).update(vars(error))
+    return recast

@@ -1,6 +1,5 @@
 """The methods that mean the same on every venue, each handed to one of the client's parts."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +7,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, Unpack
 
 from ..access.credentials import Credentials, keys_in_environment
-from ..codec.decoding import decode_any
 from ..errors import DecodeError, HotcoinError, InvalidRequestError
 from ..http import RateLimiter
 from ..http.call import Api, Call, Reply
@@ -28,7 +26,7 @@ from ..models import (
     Ticker,
     Trade,
 )
-from ..models.numbers import Amount
+from ..models.numbers import Amount, flag
 from ..models.symbols import ByAsset, BySymbol
 from ..stream import StreamSettings
 from ..stream.context import Context
@@ -42,6 +40,7 @@ from .desk import Desk
 from .markets import Markets
 from .options import ClientOptions, check_options, checked_url
 from .orders import OrderTerms
+from .raw import raw_call
 from .spans import Moment, Span
 
 if TYPE_CHECKING:
@@ -49,11 +48,6 @@ if TYPE_CHECKING:
 
 M_co = TypeVar("M_co", bound=Market, covariant=True)
 T = TypeVar("T")
-
-_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
-_is_path = re.compile(r"/[\w/%.~!$&'()*+,;=:@-]*", re.ASCII).fullmatch
-# Some endpoints that move money also answer a GET, and those must not be retried.
-_names_a_write = re.compile(r"place|cancel|batch|selfmatch|(withdraw|transfer)/?$", re.I).search
 
 
 def _pool(*settings: Any) -> "Pool":
@@ -303,6 +297,7 @@ class Client(Subscribable, ABC, Generic[M_co]):
         """Ask to cancel an order. Fills can still follow, so read its final state. A write.
 
         A placement that it names by client id is withdrawn if it still waits, or else awaited.
+        If the order has already traded and ended, there is nothing to cancel, and this returns.
         """
         await self._desk.cancel(await self._learned(ref))
 
@@ -378,25 +373,9 @@ class Client(Subscribable, ABC, Generic[M_co]):
         """Call any endpoint, and return the data inside its envelope, with fractions as Decimal.
 
         `path` is absolute and already percent-encoded; `body` goes as JSON. A GET is a read,
-        unless it is known to change state; anything else is a write.
+        unless its path or an amount in it suggests that it changes state; anything else is a write.
         """
-        if not isinstance(method, str) or method.upper() not in _METHODS:
-            raise InvalidRequestError(f"method must be one of {', '.join(_METHODS)}")
-        if not isinstance(path, str) or not _is_path(path):
-            raise InvalidRequestError(
-                f"path must start with / and be percent-encoded, with no query; got {path!r}"
-            )
-        if not isinstance(params, Mapping | None):
-            raise InvalidRequestError(f"params must be a mapping, not {type(params).__name__}")
-        for fields in (params, body):
-            if isinstance(fields, Mapping) and not all(isinstance(name, str) for name in fields):
-                raise InvalidRequestError("the names in params and body must be text")
-        method = method.upper()
-        call = Call(method, path, lambda reply: decode_any(reply.data), params, body, signed)
-        call.write = method != "GET" or bool(_names_a_write(path))
-        if call.write:
-            call.priority = Priority.CANCEL if method == "DELETE" else Priority.PLACE
-        return await self._rest.send(call)
+        return await self._rest.send(raw_call(method, path, params, body, flag("signed", signed)))
 
     async def _learned(self, ref: OrderRef | Order) -> OrderRef:
         if isinstance(ref, (OrderRef, Order)) and ref.symbol is not None:

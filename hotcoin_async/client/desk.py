@@ -12,7 +12,9 @@ from ..errors import (
     OrderNotFoundError,
     RejectedError,
     UnknownOutcomeError,
+    UnprovedRejectedError,
     WithdrawnError,
+    about,
 )
 from ..http.permit import Permit
 from ..http.sender import Sender
@@ -166,9 +168,7 @@ class Desk:
         except WithdrawnError:
             raise
         except UnknownOutcomeError as error:
-            return [
-                UnknownOutcomeError(str(error), ref=t.ref(), status=error.status) for t in tickets
-            ]
+            return [about(error, ticket.ref()) for ticket in tickets]
         except HotcoinError as error:
             return [error] * len(tickets)
 
@@ -238,6 +238,8 @@ class Desk:
             for other in errors:
                 if other is not worst:
                     worst.add_note(f"also: {other}")
+            if done := len(cancels) - len(errors):
+                worst.add_note(f"{done} of the {len(cancels)} cancel requests went through")
             raise worst
 
     async def cancel_all(
@@ -278,7 +280,7 @@ def withdraw(slips: Iterable[Slip], reason: str) -> list[Slip]:
 
 def _disputes_the_rules(outcome: Placed | None) -> bool:
     """Funds, keys and rate limits have errors of their own."""
-    return type(outcome) is RejectedError
+    return type(outcome) in (RejectedError, UnprovedRejectedError)
 
 
 async def _let_placements_in(refs: list[OrderRef]) -> None:

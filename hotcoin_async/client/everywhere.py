@@ -57,7 +57,9 @@ def _locked_by(listed: BySymbol[Market], found: dict[str, list[Order]]) -> Mappi
     locked: defaultdict[str, Decimal] = defaultdict(lambda: ZERO)
     for symbol, orders in found.items():
         market = listed.get(symbol) if orders else None
-        for order in orders if market and not isinstance(market, Contract) else ():
+        if market is None or isinstance(market, Contract):
+            continue
+        for order in orders:
             if order.quantity and order.price and order.filled is not None:
                 left = EXACT.subtract(order.quantity, order.filled)
                 asset, held = market.base, left

@@ -41,9 +41,8 @@ class Span(NamedTuple):
     def seconds(self) -> tuple[int | None, int | None]:
         """The whole seconds that cover it."""
         start_ms, end_ms = self
-        return start_ms // 1000 if start_ms else None, None if end_ms is None else -(
-            -end_ms // 1000
-        )
+        end = None if end_ms is None else (end_ms + 999) // 1000
+        return start_ms // 1000 if start_ms else None, end
 
 
 def _edge(name: str, time_ms: int | None, moment: Moment | None) -> int | None:

@@ -9,7 +9,7 @@ from ..client.account import Account, Cancel
 from ..client.markets import Markets
 from ..client.orders import Abilities, Polling, Ticket, checked_id, symbol_of
 from ..client.paging import Page, Span, chunks, paged
-from ..errors import InvalidRequestError
+from ..errors import InvalidRequestError, RejectedError
 from ..http.call import Call, Reply, ignore
 from ..http.limiter import Priority
 from ..http.permit import Permit
@@ -105,7 +105,10 @@ class HooAccount(Account):
             "order_id": checked_id("order id", ref.id),
             "trade_no": checked_id("trade_no", trade_no),
         }
-        await self.cancel_on(symbol_of(ref), "cancel", ids, ref)
+        try:
+            await self.cancel_on(symbol_of(ref), "cancel", ids, ref)
+        except RejectedError as error:
+            await self._explain_refused_cancel(ref, error)
 
     def cancels(self, refs: list[OrderRef]) -> list[Cancel]:
         by_symbol: dict[str, list[str]] = {}

@@ -11,7 +11,13 @@ from ..access.credentials import Credentials
 from ..access.refusals import Kind, Refusal, classify
 from ..codec import encoding
 from ..codec.decoding import NULL, Integer, MaybeInteger, Millis, decode, decode_any
-from ..errors import AuthenticationError, InvalidRequestError, OrderNotFoundError, RateLimitError
+from ..errors import (
+    AuthenticationError,
+    InvalidRequestError,
+    OrderNotFoundError,
+    RateLimitError,
+    RejectedError,
+)
 from ..http.call import Call, Encoded, Reply
 from ..http.limiter import Limit
 from ..signing import sign_hoo, sign_hoo_wallet
@@ -24,6 +30,11 @@ _CODES: dict[int, Kind] = {
     **dict.fromkeys((1010313, 1010316, 1010315, 1010006), AuthenticationError),
     **dict.fromkeys((1010007, 1010314), RateLimitError),
     **dict.fromkeys((1010030, 1010037), OrderNotFoundError),
+    **dict.fromkeys((1010325, 1010002, 1010013, 1010367), RejectedError),  # the market
+    **dict.fromkeys((1010016, 1010401, 1010017, 1010022, 1010023), RejectedError),  # the order
+    **dict.fromkeys((1010018, 1010019, 1010020, 1010009), RejectedError),
+    **dict.fromkeys((80005, 1010312, 1010004, 1010008, 1010010), RejectedError),  # a parameter
+    1: RejectedError,  # the one code seen on Hoo itself
     10500: None,
 }
 _CALLS_IN_SECONDS = {

@@ -121,6 +121,8 @@ def order(symbol: str, reply: Reply) -> Order:
 
 def order_fills(symbol: str, reply: Reply) -> list[Fill]:
     row = decode(reply.data, OrderRow)
+    if row.match_qty and row.trades is None:
+        raise ValueError("the order has traded, yet it has no `trades`")
     return [trade.fill(symbol, row.side, row.order_id) for trade in row.trades or []]
 
 

@@ -4,14 +4,17 @@ from typing import Any, NamedTuple
 
 from ..access.credentials import Credentials
 from ..access.refusals import Refusal, retry_after
+from ..access.wording import casts_doubt, glossed
 from ..errors import (
     AuthenticationError,
     DecodeError,
     HotcoinError,
+    OrderNotFoundError,
     RateLimitError,
     RejectedError,
     UnavailableError,
     UnknownOutcomeError,
+    unproved,
 )
 from .call import Call, NoReply, Response
 
@@ -46,7 +49,7 @@ def refused(
     call: Call[Any], response: Response, refusal: Refusal, keys: Credentials, rate_pause: float
 ) -> Failure:
     status, kind, message = response.status, refusal.kind, keys.redact(refusal.message)
-    said = f"{message or 'no reason given'} (code {refusal.code}, HTTP {status})"
+    said = f"{glossed(message) or 'no reason given'} (code {refusal.code}, HTTP {status})"
     if call.write and refusal.code is None and status < 300:
         kind = None  # words alone prove nothing: it may be a success in new ones
     if status == 429:
@@ -56,7 +59,11 @@ def refused(
         return failure._replace(retry_after=retry_after(response.retry_after, 0.0))
     elif status == 401 and kind is RejectedError:
         kind = AuthenticationError
+    elif kind is OrderNotFoundError and not (call.write or refusal.proved):
+        kind = RejectedError  # "not found" invites a second order
     advice = refusal.advice if kind is AuthenticationError else ""
+    if call.signed and keys.flaw and kind in (AuthenticationError, RejectedError):
+        advice = f"; {keys.flaw}"
     error = kind(
         f"{call} was refused: {said}{advice}",
         code=refusal.code,
@@ -66,7 +73,16 @@ def refused(
     )
     if isinstance(error, RateLimitError):
         error.retry_after = retry_after(response.retry_after, rate_pause)
+    if call.write and not _proves_no_effect(call, refusal, status):
+        text = f"{call} may have taken effect, as this proves no refusal: {said}{advice}"
+        return Failure(unproved(error, text, call.ref))
     return Failure(error, kind is RateLimitError, refusal.stale_clock and status != 429)
+
+
+def _proves_no_effect(call: Call[Any], refusal: Refusal, status: int) -> bool:
+    if status == 429 or (status == 401 and not casts_doubt(refusal.message)):
+        return True
+    return refusal.proves_no_order() if call.permit else refusal.proved
 
 
 def given_up(first: Failure, last: Failure) -> HotcoinError:

@@ -52,6 +52,10 @@ class Order(Struct, frozen=True, kw_only=True, gc=False):
     `filled`, `filled_value` and `fee` are running totals; a positive fee was paid.
     `filled` is None only when the venue's row does not settle it: sum `order_fills` then.
     `id` is None only for a tracked order that the exchange never acknowledged.
+
+    On perpetuals, `failure_reason` is the venue's code for an order that failed: "3", "4" and "5"
+    are a conditional order that failed after its trigger, whose status is then cancelled.
+    `realized_pnl` is in the margin asset. `trigger_order_id` names the conditional order behind it.
     """
 
     symbol: str | None
@@ -71,6 +75,9 @@ class Order(Struct, frozen=True, kw_only=True, gc=False):
     close: bool = False
     conditional: bool = False
     trigger_price: Decimal | None = None
+    failure_reason: str | None = None
+    realized_pnl: Decimal | None = None
+    trigger_order_id: str | None = None
 
 
 class OrderUpdate(Struct, frozen=True, kw_only=True, gc=False):
@@ -100,6 +107,9 @@ class OrderUpdate(Struct, frozen=True, kw_only=True, gc=False):
     created_ms: int | None = None
     time_ms: int | None = None
     received_ns: int | None = None
+    failure_reason: str | None = None
+    realized_pnl: Decimal | None = None
+    trigger_order_id: str | None = None
 
 
 class Fill(Struct, frozen=True, kw_only=True, gc=False):

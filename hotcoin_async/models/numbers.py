@@ -85,7 +85,7 @@ def whole(name: str, value: Amount) -> int:
 
 def integer(value: object) -> int | None:
     """A caller's int, or numpy's, and None for anything else."""
-    is_one = isinstance(value, Integral) and hasattr(value, "__index__") and type(value) is not bool
+    is_one = type(value) is not bool and isinstance(value, Integral) and hasattr(value, "__index__")
     return int(value) if is_one else None  # type: ignore[call-overload]
 
 

@@ -7,16 +7,16 @@ from functools import partial
 from itertools import count
 from typing import TypeVar
 
-from ..client.account import Account, Cancel, Holds, Placed
+from ..client.account import Account, Cancel, Holds, Placed, is_turned_away
 from ..client.orders import Abilities, Polling, Ticket, symbol_of
 from ..client.paging import Page, Span, chunks, paged
 from ..errors import (
-    AuthenticationError,
+    DecodeError,
     HotcoinError,
     InvalidRequestError,
     OrderNotFoundError,
-    RateLimitError,
     RejectedError,
+    UnavailableError,
     UnknownOutcomeError,
 )
 from ..http.call import Call, Reply
@@ -148,7 +148,7 @@ class PerpetualAccount(Account):
         try:
             rows = await self._rest.send(call)
         except RejectedError as error:
-            if len(tickets) == 1 or isinstance(error, (AuthenticationError, RateLimitError)):
+            if len(tickets) == 1 or is_turned_away(error):
                 raise
             # Nothing says that a batch is atomic: the orders ahead of the bad one may stand.
             text = f"part of the batch may have been placed: {error}"
@@ -177,9 +177,8 @@ class PerpetualAccount(Account):
         try:
             await self.delete(symbol, f"{what}/{number}", ref=ref)
         except RejectedError as error:
-            in_doubt = not isinstance(error, (AuthenticationError, RateLimitError))
-            if not (in_doubt and await self._cancel_unmarked(symbol, [ref])):
-                raise
+            if is_turned_away(error) or not await self._cancel_unmarked(symbol, [ref]):
+                await self._explain_refused_cancel(ref, error)
         else:
             await self._cancel_unmarked(symbol, [ref])
 
@@ -228,25 +227,46 @@ class PerpetualAccount(Account):
         read = partial(order_data.order, bool(ref.conditional), symbol)
         detail = partial(self._detail, ref, read)
         path = path_of(f"/products/{{}}/{number}", symbol)
+        current = partial(self._read, path, read, None, Priority.LOOKUP)
         # One may know only finished orders and the other only open ones, so an order that
-        # finishes between the two is missed by both.
-        for ask in (detail, partial(self._read, path, read, None, Priority.LOOKUP)):
-            with suppress(OrderNotFoundError):
+        # finishes between the two is missed by both. Neither's words for "none" are known.
+        missing = OrderNotFoundError(f"{symbol} has no order {number}")
+        doubts: dict[object, HotcoinError] = {}
+        for ask in (detail, current, detail):
+            doubts.pop(ask, None)
+            try:
                 if order := await ask():
                     return order
-        if order := await detail():
-            return order
-        raise OrderNotFoundError(f"{symbol} has no order {number}")
+            except OrderNotFoundError as error:
+                missing = error
+            except (RejectedError, DecodeError, UnavailableError) as error:
+                if is_turned_away(error) or error.status is None:
+                    raise
+                doubts[ask] = error
+        if ref.conditional:  # neither is documented to know these
+            for order in await self.open_orders(symbol):
+                if order.id == str(number):
+                    return order
+        raise next(iter(doubts.values()), missing)
 
     async def order_fills(self, ref: OrderRef) -> list[Fill]:
         symbol = symbol_of(ref)
         with suppress(InvalidRequestError):  # a delisted contract's fills have no value
             await self._markets.resolve(symbol)
         read = partial(order_data.order_fills, self._markets.cached(symbol), symbol)
-        fills = await self._detail(ref, read)
-        if fills is None:
-            raise OrderNotFoundError(f"{symbol} has no order {ref.id}")
-        return fills
+        try:
+            if (fills := await self._detail(ref, read)) is not None:
+                return fills
+        except RejectedError as error:
+            if is_turned_away(error):
+                raise
+        # That endpoint may not know an order that is still open.
+        if (await self.order(ref)).filled == 0:
+            return []
+        with suppress(OrderNotFoundError):
+            if (fills := await self._detail(ref, read)) is not None:
+                return fills
+        raise UnavailableError(f"order {ref.id} has traded, but its fills are not listed yet")
 
     def _detail(self, ref: OrderRef, read: Callable[[Reply], T]) -> Awaitable[T]:
         path = path_of("/products/{}/orderDetail", symbol_of(ref))

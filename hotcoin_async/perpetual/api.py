@@ -20,6 +20,7 @@ SIGN_HOSTS = ("api-ct.hotcoin.fit", "api.hotcoin.top", "perpetual.hotcoinex.io")
 # The limit is per IP address. One turn is kept back, so that a cancel need not queue.
 _LIMIT = Limit("perpetual", 5, reserved=1)
 _CODES: dict[int, Kind] = {429: RateLimitError, 10429: RateLimitError}
+_CODES |= dict.fromkeys((300, 404, 10170, 20021), RejectedError)
 _JSON = {"Content-Type": "application/json"}
 
 

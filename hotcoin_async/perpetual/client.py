@@ -13,7 +13,10 @@ from ..client.slip import Slip
 from ..client.spans import Moment
 from ..errors import (
     DecodeError,
+    HotcoinError,
     InvalidRequestError,
+    RejectedError,
+    unproved,
 )
 from ..http.call import Call, Reply
 from ..http.limiter import Priority
@@ -195,7 +198,8 @@ class HotcoinPerpetual(Client[Contract]):
     ) -> None:
         """Set the leverage of one side, or of both, and keep the margin mode.
 
-        A read, then a write for each side: after an error the long side may have changed.
+        A read, then a write for each side. If only the first takes, the error says so, and a
+        refusal of the second is an UnknownOutcomeError too.
         """
         lever = whole("leverage", leverage)
         sides = ["long", "short"] if side is None else [choice("side", side, PositionSide)]
@@ -203,20 +207,20 @@ class HotcoinPerpetual(Client[Contract]):
         settings = await self.position_settings(symbol)
         if settings.margin_mode not in _MODE_CODES:
             raise DecodeError("leverage was not set: the present margin mode is unknown")
-        for each in sides:
-            await self._set_lever(settings.symbol, settings.margin_mode, lever, each)
+        await self._set_levers(settings.symbol, settings.margin_mode, dict.fromkeys(sides, lever))
 
     async def set_margin_mode(self, symbol: str, mode: MarginMode | str) -> None:
         """Switch between "cross" and "isolated", and keep each side's leverage.
 
-        A read, then a write for each side.
+        A read, then a write for each side, which can fail halfway as in `set_leverage`.
         """
         chosen = choice("mode", mode, MarginMode)
         settings = await self.position_settings(symbol)
         if settings.long_leverage is None or settings.short_leverage is None:
             raise DecodeError("the margin mode was not set: the present leverage is unknown")
-        for side, lever in (("long", settings.long_leverage), ("short", settings.short_leverage)):
-            await self._set_lever(settings.symbol, chosen, whole("leverage", lever), side)
+        levers = {"long": settings.long_leverage, "short": settings.short_leverage}
+        whole_levers = {side: whole("leverage", lever) for side, lever in levers.items()}
+        await self._set_levers(settings.symbol, chosen, whole_levers)
 
     async def adjust_margin(self, symbol: str, side: PositionSide | str, change: Amount) -> None:
         """Add `change` of the margin asset to an isolated position; negative removes. A write."""
@@ -329,9 +333,18 @@ class HotcoinPerpetual(Client[Contract]):
         send = partial(self._account.place_exit, purpose, current_price)
         return await self._desk.place(request, send)
 
-    def _set_lever(self, symbol: str, mode: MarginMode, lever: int, side: str) -> Awaitable[None]:
-        body = {"type": _MODE_CODES[mode], "lever": lever, "side": side}
-        return self._configure(symbol, "lever", None, body)
+    async def _set_levers(self, symbol: str, mode: MarginMode, levers: Mapping[str, int]) -> None:
+        for done, (side, lever) in enumerate(levers.items()):
+            body = {"type": _MODE_CODES[mode], "lever": lever, "side": side}
+            try:
+                await self._configure(symbol, "lever", None, body)
+            except HotcoinError as error:
+                if done:
+                    text = f"the long side was changed, and then for the short side: {error}"
+                    if isinstance(error, RejectedError):  # alone it would promise no effect
+                        raise unproved(error, text, None) from error
+                    error.args = (text,)
+                raise
 
     def _configure(
         self, symbol: str, what: str, query: Mapping[str, object] | None, body: object

@@ -44,6 +44,8 @@ _CONDITIONAL: dict[str | None, OrderStatus] = {
     "1": OrderStatus.TRIGGERED,
     "-1": OrderStatus.CANCELLED,
 }
+_NO_FAILURE = (None, "0", "1", "2")  # the last two are cancels, by the system and by the user
+_FAILED_TO_FIRE = ("3", "4", "5")
 _IS_MAKER: dict[str | None, bool] = {"1": True, "maker": True, "2": False, "taker": False}
 
 
@@ -121,6 +123,9 @@ class OrderRow(Struct, rename="camel"):
     detail_side: Code = None
     status: Code = None
     system_type: Code = None
+    order_type: Code = None
+    reason: Code = None
+    profit: MaybeNumber = None
     algo_type: Code = None
     price: NonZero = None
     avg_price: NonZero = None
@@ -145,11 +150,22 @@ class OrderRow(Struct, rename="camel"):
             return OrderKind.POST_ONLY
         return OrderKind.IOC if self.ioc == "1" else OrderKind.LIMIT
 
+    def state(self, conditional: bool) -> OrderStatus:
+        status = (_CONDITIONAL if conditional else _ORDINARY).get(self.status, OrderStatus.UNKNOWN)
+        if self.reason in _NO_FAILURE:
+            return status
+        if conditional and (status is OrderStatus.TRIGGERED or self.reason in _FAILED_TO_FIRE):
+            return OrderStatus.CANCELLED
+        # It is said both to wait and to have failed, and only one of the two can be relied on.
+        waits = status in (OrderStatus.OPEN, OrderStatus.UNTRIGGERED)
+        return OrderStatus.UNKNOWN if waits else status
+
     def order(self, symbol: str, *, conditional: bool = False) -> Order:
         if not (order_id := self.id or self.order_id):
             raise ValueError("an order has no `id`")
         # An order that a trigger fired repeats the trigger's price, and names its parent.
-        waiting = self.trigger_price and not (self.ref_condition_order_id or self.deal_amount)
+        has_a_trigger = self.trigger_price or self.order_type in ("1", "2")
+        waiting = has_a_trigger and not (self.ref_condition_order_id or self.deal_amount)
         conditional = bool(conditional or self.system_type == "12" or waiting)
         side, close = _DETAIL_SIDES.get(self.detail_side, _NO_SIDE)
         kind = self.kind(conditional)
@@ -158,9 +174,7 @@ class OrderRow(Struct, rename="camel"):
             id=order_id,
             side=side,
             kind=kind,
-            status=(_CONDITIONAL if conditional else _ORDINARY).get(
-                self.status, OrderStatus.UNKNOWN
-            ),
+            status=self.state(conditional),
             price=None if kind is OrderKind.MARKET else self.price,  # not its fill price
             quantity=self.amount,
             filled=self.deal_amount,
@@ -171,6 +185,9 @@ class OrderRow(Struct, rename="camel"):
             close=close,
             conditional=conditional,
             trigger_price=self.trigger_price,
+            failure_reason=None if self.reason in _NO_FAILURE else self.reason,
+            realized_pnl=self.profit,
+            trigger_order_id=self.ref_condition_order_id,
         )
 
 

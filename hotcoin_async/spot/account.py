@@ -1,30 +1,33 @@
 """Hotcoin spot's signed calls: orders, fills and balances."""
 
 import os
+from collections import OrderedDict
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
-from ..client.account import Account, Cancel, Placed
+from ..access.refusals import contradicts_itself
+from ..access.wording import glossed
+from ..client.account import Account, Cancel, Placed, is_turned_away
+from ..client.markets import Markets
 from ..client.orders import Abilities, Polling, Ticket, checked_id
 from ..client.paging import Page, Span, chunks, paged
-from ..codec.decoding import EXCHANGE_ZONE
+from ..codec.decoding import EXCHANGE_ZONE, NULL
 from ..errors import (
-    AuthenticationError,
     DecodeError,
-    HotcoinError,
     InvalidRequestError,
     OrderNotFoundError,
-    RateLimitError,
     RejectedError,
     UnknownOutcomeError,
+    unproved,
 )
 from ..http.call import Call, Reply, ignore
 from ..http.limiter import Priority
 from ..http.permit import Permit
+from ..http.sender import Sender
 from ..models import (
     Balance,
     CancelCounts,
@@ -48,6 +51,9 @@ _MATCH_TYPES = {
 }
 _PAGE = 100
 _FILLS_KEPT = timedelta(days=60)  # and today
+_PAGES_SEARCHED = 20
+_CLIENT_IDS_DATED = 4096
+_CLOCK_SLACK_MS = 300_000
 
 
 class SpotAccount(Account):
@@ -67,6 +73,10 @@ class SpotAccount(Account):
         fee_asset=order_data.fee_asset,
     )
 
+    def __init__(self, rest: Sender, markets: Markets[Any]) -> None:
+        super().__init__(rest, markets)
+        self._first_used_ms: OrderedDict[str, int] = OrderedDict()  # ends a search by client id
+
     async def balances(self, version: int = 3) -> dict[str, Balance]:
         read = account_data.balances if version == 3 else account_data.balances_v1
         return await self._read(f"/v{version}/balance", read)
@@ -85,6 +95,9 @@ class SpotAccount(Account):
             ticket.client_id = os.urandom(16).hex()
         else:
             _check_client_id(ticket.client_id)
+        self._first_used_ms.setdefault(ticket.client_id, self._rest.clock.now_ms())
+        if len(self._first_used_ms) > _CLIENT_IDS_DATED:
+            self._first_used_ms.popitem(last=False)
 
     async def place(self, ticket: Ticket, permit: Permit) -> OrderRef:
         params = _order_fields(ticket)
@@ -112,28 +125,24 @@ class SpotAccount(Account):
         errcode = self._rest.keys.redact(item.errcode or "none", 20)
         code = int(errcode) if failed and errcode.isdecimal() and len(errcode) < 20 else None
         message = self._rest.keys.redact(item.errmsg or "")
-        kind = refusal(code, message).kind
-        said = f"{message or 'no id and no reason'} (code {errcode})"
-        if kind is None or item.id is not None or code is None:
-            text = f"an order of a batch may have been placed: {said}"
-            return UnknownOutcomeError(text, ref=ticket.ref(item.id))
-        return kind(f"an order of a batch was refused: {said}", code=code, message=message)
+        verdict = refusal(code, message)
+        said = f"{glossed(message) or 'no id and no reason'} (code {errcode})"
+        in_doubt = f"an order of a batch may have been placed: {said}"
+        if verdict.kind is None or item.id is not None or code is None:
+            return UnknownOutcomeError(in_doubt, ref=ticket.ref(item.id))
+        error = verdict.kind(f"an order of a batch was refused: {said}", code=code, message=message)
+        proved = verdict.proves_no_order() and not contradicts_itself(verdict, NULL, write=True)
+        return error if proved else unproved(error, in_doubt, ticket.ref())
 
     async def cancel(self, ref: OrderRef) -> None:
         ref = msgspec.structs.replace(ref, id=await self._id_of(ref))
         try:
             await self._cancel_by("/v1/order/cancel", ignore, {"id": ref.id}, ref=ref)
         except RejectedError as error:
-            # A missing order shares its code with refusals that leave the order standing.
-            if type(error) is RejectedError and error.code == 300 and await self._is_over(ref):
-                raise OrderNotFoundError(
-                    str(error),
-                    code=300,
-                    message=error.message,
-                    status=error.status,
-                    body=error.body,
-                ) from None
-            raise
+            await self._explain_refused_cancel(ref, error)
+
+    def _may_mean_no_order(self, error: RejectedError) -> bool:
+        return type(error) is RejectedError and error.code == 300
 
     def cancel_all(self, symbols: list[str], side: Side | None) -> Awaitable[CancelCounts]:
         path, params = (
@@ -152,12 +161,6 @@ class SpotAccount(Account):
         return self._rest.send(
             Call("POST", path, read, params, None, True, True, Priority.CANCEL, ref)
         )
-
-    async def _is_over(self, ref: OrderRef) -> bool:
-        try:
-            return (await self._for_a_cancel().order(ref)).status.is_final
-        except HotcoinError as error:
-            return isinstance(error, OrderNotFoundError)
 
     def cancels(self, refs: list[OrderRef]) -> list[Cancel]:
         unnamed = [ref for ref in refs if ref.id is None]
@@ -190,22 +193,40 @@ class SpotAccount(Account):
                 "/v1/order/detailByClOrdId", read, {"clOrdId": ref.client_id}, Priority.LOOKUP
             )
         except (RejectedError, DecodeError) as error:
-            if ref.symbol is None or isinstance(error, (AuthenticationError, RateLimitError)):
+            if ref.symbol is None or is_turned_away(error):
                 raise
             doubt = error
         # Nobody has seen that endpoint succeed, so its word is not final.
         for order in await self.open_orders(ref.symbol):
             if order.client_id == ref.client_id:
                 return order
-        finished = await self._order_page(ref.symbol, True, 1)
-        for order in finished.rows:
-            if order.client_id == ref.client_id:
-                return order
-        # "Not found" invites a second order, so an unreadable yes or a partial scan is no proof.
-        partial_scan = finished.size >= _PAGE and not isinstance(doubt, OrderNotFoundError)
-        if partial_scan or isinstance(doubt, DecodeError):
+        if found := await self._search_history(ref.symbol, ref.client_id or "", doubt):
+            return found
+        if isinstance(doubt, DecodeError):  # it may have been a yes
             raise doubt
         raise OrderNotFoundError(f"no order has the client id {ref.client_id!r}", code=40010)
+
+    async def _search_history(
+        self, symbol: str, client_id: str, doubt: RejectedError | DecodeError
+    ) -> Order | None:
+        """None invites a second order, so a search that stops short raises instead."""
+        since_ms = self._first_used_ms.get(client_id, 0) - _CLOCK_SLACK_MS
+        for number in range(1, _PAGES_SEARCHED + 1):
+            rows = (await self._order_page(symbol, True, number)).rows
+            for order in rows:
+                if order.client_id == client_id:
+                    return order
+            if len(rows) < _PAGE or all((row.created_ms or since_ms) < since_ms for row in rows):
+                return None
+        if isinstance(doubt, DecodeError):
+            raise doubt
+        raise RejectedError(
+            f"the client id {client_id!r} is not among the last {_PAGES_SEARCHED * _PAGE} finished "
+            f"orders, and may be in order_history further back; {doubt}",
+            code=doubt.code,
+            message=doubt.message,
+            status=doubt.status,
+        )
 
     async def order_fills(self, ref: OrderRef) -> list[Fill]:
         params = {"id": await self._id_of(ref)}

@@ -15,6 +15,7 @@ from ..errors import (
     InsufficientFundsError,
     OrderNotFoundError,
     RateLimitError,
+    RejectedError,
 )
 from ..http.call import Call, Encoded, Reply
 from ..http.limiter import Limit
@@ -22,6 +23,7 @@ from ..http.limiter import Limit
 BATCH = "/v1/order/batchOrders"
 
 _CODES: dict[int, Kind] = {
+    **dict.fromkeys((300, 1000, 10170, 40008), RejectedError),
     106: AuthenticationError,
     10118: InsufficientFundsError,
     10173: AuthenticationError,
@@ -52,6 +54,7 @@ _open = decoder(_Envelope)
 def refusal(code: int | None, message: str) -> Refusal:
     result = classify(code, message, _CODES)
     result.stale_clock = code == 1000 and "timestamp out of range" in message.lower()
+    result.stale_clock &= result.proved
     return result
 
 

@@ -32,7 +32,7 @@ STATUSES: dict[str | None, OrderStatus] = {
 }
 _SIDES: dict[str | None, Side] = {"0": Side.BUY, "1": Side.SELL}
 _IS_MAKER: dict[str | None, bool] = {"maker": True, "taker": False}
-_HALF, _NEARLY_ONE = Decimal("0.5"), Decimal("0.95")
+_HALF, _NEARLY_ONE, _JUST_OVER_ONE = Decimal("0.5"), Decimal("0.95"), Decimal("1.05")
 
 
 class _Placed(Struct, gc=False):
@@ -108,9 +108,13 @@ def _filled(row: _Order, status: OrderStatus) -> Decimal | None:
     if status is OrderStatus.CANCELLED and not row.leftcount:
         return None
     price, near = divide(row.value, filled), row.last or row.price
-    # If they count quote value the price comes out as 1, less the dust that was not spent.
-    counts_value = row.price is None and _NEARLY_ONE < price <= 1 and price != near
-    return None if counts_value or (near and not _HALF < divide(price, near) < 2) else filled
+    # If they count quote value the price comes out as 1, less what would not buy another step.
+    if not _HALF < price < _JUST_OVER_ONE:
+        return None if near and not _HALF < divide(price, near) < 2 else filled
+    if row.price is None:
+        return filled if price == near else None
+    agrees = row.last is None or _NEARLY_ONE < divide(price, row.last) < _JUST_OVER_ONE
+    return filled if agrees and _HALF < divide(price, near or price) < 2 else None
 
 
 def _to_order(row: _Order, symbol: str | None) -> Order:
@@ -125,7 +129,7 @@ def _to_order(row: _Order, symbol: str | None) -> Order:
         side=_SIDES.get(row.type, Side.UNKNOWN),
         status=status,
         price=row.price,
-        quantity=None if filled is None and row.price is None else row.count or None,
+        quantity=None if not filled and row.price is None else row.count or None,
         filled=filled,
         filled_value=row.value,
         average_price=average(row.value, filled),

@@ -40,7 +40,7 @@ def bids(count):
     ("lookup", "kind"),
     [
         (NOT_FOUND, OrderNotFoundError),
-        (ok(row(statusCode=3)), OrderNotFoundError),
+        (ok(row(statusCode=5, leftcount=0, successamount=0)), OrderNotFoundError),
         (ok(row()), RejectedError),
         (ok(row(statusCode=99)), RejectedError),
         (b"<html>", RejectedError),
@@ -93,7 +93,8 @@ async def test_an_odd_item_of_a_batch_costs_the_others_nothing(canned):
 @pytest.mark.parametrize(
     ("lookup", "finished", "kind"),
     [
-        (NOT_FOUND, 100, OrderNotFoundError),
+        (NOT_FOUND, 99, OrderNotFoundError),
+        (NOT_FOUND, 100, RejectedError),
         (NO_PATH, 99, OrderNotFoundError),
         (NO_PATH, 100, RejectedError),
         (ok({"orderId": 7}), 0, DecodeError),
