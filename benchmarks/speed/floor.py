@@ -1,12 +1,15 @@
 """The least code that does each job: no routing, queue, checks or models."""
 
 import asyncio
-from collections.abc import Callable
+import struct
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from decimal import Decimal
 from typing import Any
 
 import aiohttp
 import msgspec
+import orjson
 import picows
 from isal.isal_zlib import decompress
 from msgspec import Raw, Struct
@@ -14,6 +17,7 @@ from msgspec.json import Decoder
 from yarl import URL
 
 from .job import Job, Meter
+from .trips import Place
 
 # As long as a signed order, and never signed.
 QUERY = (
@@ -113,6 +117,21 @@ def _levels_reader(dialect: str) -> Callable[[bytes], Decimal]:
     return read
 
 
+def _arrays_reader(dialect: str) -> Callable[[bytes], float]:
+    import numpy as np
+
+    frame = _under_data(RawSides)
+
+    def read(data: bytes) -> Any:
+        sides, total = frame(decompress(data, 31)).data, 0
+        for side in (sides.bids, sides.asks):
+            flat = orjson.loads(b"[%b]" % bytes(side).translate(None, b'"[]'))
+            total += np.frombuffer(struct.pack(f"{len(flat)}d", *flat)).reshape(-1, 2).sum()
+        return total
+
+    return read
+
+
 async def _listen(job: Job, meter: Meter, read: Callable[[bytes], Any], use: Any) -> None:
     class Listener(picows.WSListener):
         def on_ws_frame(self, transport: picows.WSTransport, frame: picows.WSFrame) -> None:
@@ -138,8 +157,8 @@ async def _listen(job: Job, meter: Meter, read: Callable[[bytes], Any], use: Any
 
 
 async def stream(job: Job, meter: Meter) -> None:
-    reader = {"trades": _trade_reader, "top": _top_reader, "levels": _levels_reader}[job.work]
-    await _listen(job, meter, reader(job.dialect), meter.add)
+    readers = {"trades": _trade_reader, "top": _top_reader, "levels": _levels_reader}
+    await _listen(job, meter, readers.get(job.work, _arrays_reader)(job.dialect), meter.add)
 
 
 async def _post(job: Job, meter: Meter, session: aiohttp.ClientSession, price: object) -> None:
@@ -163,3 +182,9 @@ async def ticks(job: Job, meter: Meter) -> None:
             _top_reader(job.dialect),
             lambda price: tasks.create_task(_post(job, meter, session, price)),
         )
+
+
+@asynccontextmanager
+async def trader(job: Job) -> AsyncIterator[Place]:
+    async with aiohttp.ClientSession() as session:
+        yield lambda: _post(job, Meter(job.count), session, 59_000)

@@ -5,13 +5,16 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-_WARM_UP = 0.1  # the share of messages that is not timed
+
+def warm_up(count: int) -> int:
+    """How many messages are not timed."""
+    return max(count // 10, 1)
 
 
 @dataclass(frozen=True)
 class Job:
     contender: str
-    work: str  # trades, top, levels, orders, ticks, scale or stall
+    work: str  # a key of COUNTS in __main__.py
     dialect: str
     count: int
     http_port: int = 0
@@ -19,11 +22,11 @@ class Job:
 
     @property
     def base_url(self) -> str:
-        return f"http://127.0.0.1:{self.http_port}"
+        return f"https://127.0.0.1:{self.http_port}"
 
     def ws_url(self, dialect: str | None = None) -> str:
         mode = self.work if self.work in ("trades", "ticks") else "books"
-        return f"ws://127.0.0.1:{self.ws_port}/{dialect or self.dialect}/{mode}/{self.count}"
+        return f"wss://127.0.0.1:{self.ws_port}/{dialect or self.dialect}/{mode}/{self.count}"
 
 
 class Meter:
@@ -34,7 +37,7 @@ class Meter:
         self.total: Any = 0
         self.cpu_us = 0.0
         self._left = count
-        self._timed = count - max(round(count * _WARM_UP), 1)
+        self._timed = count - warm_up(count)
         self._started = 0.0
 
     def add(self, value: Any) -> bool:

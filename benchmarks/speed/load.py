@@ -30,7 +30,7 @@ async def scale(job: Job, seconds: float) -> dict[str, float]:
 
     async def consume(dialect: str) -> None:
         books, rate, form = EXCHANGE[dialect]
-        url = f"ws://127.0.0.1:{job.ws_port}/{dialect}/paced/{rate}"
+        url = f"wss://127.0.0.1:{job.ws_port}/{dialect}/paced/{rate}"
         options = {"ws_url": url, "validate": False, "stream": StreamSettings(first_book_after=60)}
         wanted = [topics.depth(form.format(n)) for n in range(books * job.count)]
         async with ours.connect(replace(job, dialect=dialect), **options) as client:

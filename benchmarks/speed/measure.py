@@ -7,17 +7,19 @@ import statistics
 import sys
 from typing import Any
 
+from . import trips
 from .job import Job, Meter
 
 MODULES = {"fast": "ours", "plain": "ours", "floor": "floor"}
 
 
 async def tally(job: Job) -> Any:
-    reader, writer = await asyncio.open_connection("127.0.0.1", job.http_port)
+    reader, writer = await asyncio.open_connection("127.0.0.1", job.http_port, ssl=True)
     writer.write(b"GET /tally HTTP/1.1\r\n\r\n")
     length = int((await reader.readuntil(b"\r\n\r\n")).split()[-1])
     body = await reader.readexactly(length)
     writer.close()
+    await writer.wait_closed()
     return json.loads(body)
 
 
@@ -28,6 +30,8 @@ async def measure(job: Job, seconds: float) -> dict[str, Any]:
         return await (load.scale(job, seconds) if job.work == "scale" else load.stall(job))
     name = MODULES.get(job.contender, f"peer_{job.contender}")
     module, meter = importlib.import_module(f".{name}", __package__), Meter(job.count)
+    if job.work == "trips":
+        return await trips.measure(lambda: module.trader(job), job.count)
     if job.work not in ("orders", "ticks"):
         await module.stream(job, meter)
         return {"CPU µs": meter.cpu_us, "checksum": str(meter.total)}

@@ -1,11 +1,14 @@
 """hotcoin_async, through its public API. Every option but the rate limit has its default."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from decimal import Decimal
 from typing import Any
 
 from hotcoin_async import Book, Client, Hoo, HotcoinPerpetual, HotcoinSpot, Trade, topics
 
 from .job import Job, Meter
+from .trips import Place
 
 SYMBOL = "BTC/USDT"
 CLIENTS: dict[str, type[Client[Any]]] = {
@@ -35,6 +38,11 @@ async def stream(job: Job, meter: Meter) -> None:
                 (bid, bid_size), (ask, ask_size) = event.best_bid, event.best_ask
                 if meter.add(bid + bid_size + ask + ask_size):
                     break
+        elif job.work == "arrays":
+            async for event in feed:
+                bids, asks = event.to_numpy()
+                if meter.add(bids.sum() + asks.sum()):
+                    break
         else:
             async for event in feed:
                 total = 0
@@ -62,3 +70,9 @@ async def ticks(job: Job, meter: Meter) -> None:
                 await client.place_order(book.symbol, "buy", SIZE, price=book.best_bid.price)
                 if meter.add(0):
                     break
+
+
+@asynccontextmanager
+async def trader(job: Job) -> AsyncIterator[Place]:
+    async with connect(job) as client:
+        yield lambda: client.place_order("btc_usdt", "buy", SIZE, price=59_000)

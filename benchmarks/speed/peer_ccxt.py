@@ -1,16 +1,22 @@
 """ccxt.pro's HTX connector. It gives floats, not Decimals."""
 
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Any
 
 import ccxt.pro
+import numpy as np
 
 from .job import Job, Meter
+from .trips import Place
 
 SYMBOL = "BTC/USDT:USDT"  # on a swap it takes whole books, as Hotcoin sends them
 
 
 def connect(job: Job, kind: Any = ccxt.pro.htx) -> Any:
     exchange = kind({"apiKey": "k" * 32, "secret": "s" * 32, "enableRateLimit": False})
+    exchange.cafile = os.environ["SSL_CERT_FILE"]
     exchange.urls["api"] = dict.fromkeys(exchange.urls["api"], job.base_url)
     exchange.get_url_by_market_type = lambda *args: job.ws_url("htx")
     market = {"id": "btcusdt", "symbol": SYMBOL, "base": "BTC", "quote": "USDT", "settle": "USDT"}
@@ -32,6 +38,9 @@ async def stream(job: Job, meter: Meter) -> None:
             super().handle_order_book(client, message)
             book, total = self.orderbooks[SYMBOL], 0
             for side in (book["bids"], book["asks"]):
+                if job.work == "arrays":
+                    total += np.array(side, float).sum()
+                    continue
                 for price, quantity in side[:1] if job.work == "top" else side:
                     total += price + quantity
             meter.add(total)
@@ -44,13 +53,19 @@ async def stream(job: Job, meter: Meter) -> None:
         await exchange.close()
 
 
-async def orders(job: Job, meter: Meter) -> None:
+@asynccontextmanager
+async def trader(job: Job) -> AsyncIterator[Place]:
     """Its raw signed call, which is cheaper than `create_order`: it checks nothing."""
     exchange = connect(job)
     order = {"account-id": "1", "symbol": "btcusdt", "type": "buy-limit", "amount": "0.001"}
     try:
-        for number in range(job.count):
-            await exchange.spot_private_post_v1_order_orders_place({**order, "price": str(number)})
-            meter.add(0)
+        yield lambda: exchange.spot_private_post_v1_order_orders_place({**order, "price": "59000"})
     finally:
         await exchange.close()
+
+
+async def orders(job: Job, meter: Meter) -> None:
+    async with trader(job) as place:
+        for _ in range(job.count):
+            await place()
+            meter.add(0)

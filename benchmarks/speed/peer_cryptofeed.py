@@ -3,6 +3,7 @@
 import asyncio
 from typing import Any
 
+import numpy as np
 from cryptofeed import FeedHandler
 from cryptofeed.connection import RestEndpoint, Routes, WebsocketEndpoint
 from cryptofeed.defines import L2_BOOK, TRADES
@@ -27,23 +28,17 @@ async def stream(job: Job, meter: Meter) -> None:
                 total += price + quantity
         meter.add(total)
 
-    class Loopback(HTX):  # type: ignore[misc]
-        def connect(self) -> Any:
-            """It takes only wss addresses, and no other contender pays for TLS."""
-            connections = super().connect()
-            for connection, _, _ in connections:
-                connection.address = job.ws_url("htx")
-            return connections
+    async def on_arrays(book: Any, received: float) -> None:
+        bids, asks = book.book.bids.to_list(), book.book.asks.to_list()
+        meter.add(np.array(bids, float).sum() + np.array(asks, float).sum())
 
-    HTX.websocket_endpoints = [WebsocketEndpoint(job.ws_url("htx").replace("ws:", "wss:"))]
+    HTX.websocket_endpoints = [WebsocketEndpoint(job.ws_url("htx"))]
     HTX.rest_endpoints = [RestEndpoint(job.base_url, routes=Routes("/v1/common/symbols"))]
     Symbols.set(HTX.id, {"BTC-USDT": "btcusdt"}, {"instrument_type": {"BTC-USDT": "spot"}})
     channel = TRADES if job.work == "trades" else L2_BOOK
-    callback = {"trades": on_trade, "top": on_top, "levels": on_levels}[job.work]
+    callback = {"trades": on_trade, "top": on_top, "levels": on_levels}.get(job.work, on_arrays)
     handler = FeedHandler(config={"log": {"disabled": True}})
-    handler.add_feed(
-        Loopback(symbols=["BTC-USDT"], channels=[channel], callbacks={channel: callback})
-    )
+    handler.add_feed(HTX(symbols=["BTC-USDT"], channels=[channel], callbacks={channel: callback}))
     running = asyncio.create_task(handler.run_async(install_signal_handlers=False))
     running.add_done_callback(lambda _: meter.done.set())  # so that a failure ends the wait
     await meter.done.wait()

@@ -1,7 +1,7 @@
-"""Medians with their spread, the ratios against the targets, and the chart."""
+"""Medians with their spread, their ratios, and the chart."""
 
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 # (work, dialect, figure) -> contender -> one value a round
 Results = dict[tuple[str, str, str], dict[str, list[float]]]
@@ -12,31 +12,14 @@ TITLES = {
     "trades": "Trades",
     "top": "Books, best levels read",
     "levels": "Books, all 200 levels read",
+    "arrays": "Books, all 200 levels as arrays",
+    "trips": "Round trips an order",
     "orders": "Placing an order",
     "ticks": "Tick to order",
     "start": "Import and construct",
     "stall": "Longest stall in a flood",
 }
-# The row, who it is held against, and the targets with the extra and without it. A target
-# against the floor is a most; against a peer it is the least times faster.
-TARGETS: list[tuple[tuple[str, str, str], Sequence[str], float | None, float | None]] = [
-    (("trades", "spot", "CPU µs"), PEERS, 1.8, 1),
-    (("trades", "spot", "CPU µs"), ["floor"], 1.5, None),
-    (("top", "spot", "CPU µs"), PEERS, 6, 4),
-    (("top", "spot", "CPU µs"), ["cryptofeed", "ccxt"], None, None),
-    (("top", "spot", "CPU µs"), ["floor"], 1.3, None),
-    (("levels", "spot", "CPU µs"), ["cryptofeed"], 3, 2.5),
-    (("orders", "spot", "CPU µs"), ["floor"], 1.25, 1.25),
-    (("orders", "spot", "CPU µs"), ["ccxt"], 1.4, 1.4),
-    (("ticks", "spot", "p50 µs"), ["floor"], 1.3, None),
-    (("start", "spot", "ms"), ["ccxt"], 3, 3),
-    (("start", "spot", "MiB"), ["ccxt"], 2, 2),
-    *(
-        ((work, dialect, "CPU µs"), ["floor"], 1.5, None)
-        for dialect in ("hoo", "perpetual")
-        for work in ("trades", "top")
-    ),
-]
+_COMPARED = "CPU µs", "p50 µs", "ms", "MiB"
 
 
 def print_results(results: Results) -> None:
@@ -48,12 +31,15 @@ def print_results(results: Results) -> None:
     ]
     _print_table(["Work", *(NAMES.get(name, name) for name in columns)], rows)
     rows = []
-    for key, others, *targets in TARGETS:
-        medians = _medians(results.get(key, {}))
-        if present := [name for name in others if name in medians]:
-            other = min(present, key=medians.__getitem__)
-            pairs = zip(("fast", "plain"), targets, strict=True)
-            rows.append([_title(key), other, *(_ratio(medians, n, other, t) for n, t in pairs)])
+    for key, values in results.items():
+        if key[2] in _COMPARED:
+            medians = _medians(values)
+            peer = min((name for name in PEERS if name in medians), key=medians.get, default=None)
+            rows += [
+                [_title(key), other, *(_ratio(values, name, other) for name in NAMES)]
+                for other in (peer, "floor")
+                if other in medians
+            ]
     _print_table(["Work", "Against", *NAMES.values()], rows)
     scale = {key[2]: values for key, values in results.items() if key[0] == "scale"}
     names = list(next(iter(scale.values()), []))
@@ -64,7 +50,7 @@ def print_results(results: Results) -> None:
 def draw_chart(results: Results, path: str) -> None:
     import matplotlib.pyplot as plt
 
-    works = "trades", "top", "levels", "orders"
+    works = "trades", "top", "arrays", "orders"
     figure, panes = plt.subplots(2, 2, figsize=(9, 4.6), layout="constrained")
     for work, pane in zip(works, panes.flat, strict=True):
         medians = _medians(results[work, "spot", "CPU µs"])
@@ -93,16 +79,12 @@ def _title(key: tuple[str, str, str]) -> str:
     return f"{TITLES[work]}{'' if dialect == 'spot' else f' ({dialect})'}, {figure}"
 
 
-def _ratio(medians: Mapping[str, float], ours: str, other: str, target: float | None) -> str:
-    if ours not in medians:
+def _ratio(values: Mapping[str, list[float]], ours: str, other: str) -> str:
+    """Taken round by round, as a shared machine's speed drifts."""
+    if ours not in values:
         return ""
-    if other == "floor":
-        ratio = medians[ours] / medians[other]
-        text, met, sign = f"{ratio:.2f}× its cost", ratio <= (target or 0), "≤"
-    else:
-        ratio = medians[other] / medians[ours]
-        text, met, sign = f"{ratio:.2f}× better", ratio >= (target or 0), "≥"
-    return text if target is None else f"{text} ({sign} {target}: {'met' if met else '**missed**'})"
+    cost = statistics.median(a / b for a, b in zip(values[ours], values[other], strict=True))
+    return f"{cost:.2f}× its cost" if other == "floor" else f"{1 / cost:.2f}× better"
 
 
 def _spread(values: list[float] | None) -> str:

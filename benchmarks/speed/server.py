@@ -1,4 +1,4 @@
-"""The loopback server, in a process of its own. It prints its HTTP and websocket ports.
+"""The loopback server, in a process of its own. It prints its HTTP, websocket and far ports.
 
 A socket's path is /DIALECT/MODE/NUMBER. Modes: `trades` and `books` flood NUMBER frames,
 `ticks` sends a book and waits for an order, and `paced` sends NUMBER books a second per topic.
@@ -9,7 +9,9 @@ import functools
 import gzip
 import itertools
 import json
+import ssl
 import struct
+import sys
 import time
 from collections.abc import Coroutine
 from typing import Any
@@ -17,7 +19,8 @@ from typing import Any
 import picows
 from isal import igzip
 
-from . import frames
+from . import distance, frames
+from .job import warm_up
 
 MARKET = {"symbol": "btc_usdt", "baseCurrency": "btc", "quoteCurrency": "usdt", "state": "enable"}
 MARKET |= {"pricePrecision": "2", "amountPrecision": "5", "minOrderAmount": "1"}
@@ -141,11 +144,14 @@ class Feed(picows.WSListener):
         )()
 
     async def send_flood(self) -> None:
-        whole = memoryview(b"".join(flood(self.dialect, self.topics[0], *self.contents())))
-        await asyncio.sleep(0.05)
-        for start in range(0, len(whole), 2**18):
-            await self.writable.wait()
-            self.write(whole[start : start + 2**18])
+        wire = flood(self.dialect, self.topics[0], *self.contents())
+        for part in (wire[: warm_up(len(wire))], wire[warm_up(len(wire)) :]):
+            # Without a pause, a reader that buffers would decode timed frames before the timing.
+            await asyncio.sleep(0.15)
+            whole = memoryview(b"".join(part))
+            for start in range(0, len(whole), 2**18):
+                await self.writable.wait()
+                self.write(whole[start : start + 2**18])
 
     async def send_ticks(self) -> None:
         for frame in flood(self.dialect, self.topics[0], *self.contents()):
@@ -171,12 +177,15 @@ class Feed(picows.WSListener):
         return self.mode == "trades", self.number
 
 
-async def main() -> None:
-    http = await asyncio.get_running_loop().create_server(Http, "127.0.0.1", 0)
-    sockets = await picows.ws_create_server(Feed, "127.0.0.1", 0)
-    print(*(server.sockets[0].getsockname()[1] for server in (http, sockets)), flush=True)
+async def main(certificate: str) -> None:
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate)
+    http = await asyncio.get_running_loop().create_server(Http, "127.0.0.1", 0, ssl=tls)
+    sockets = await picows.ws_create_server(Feed, "127.0.0.1", 0, ssl=tls)
+    far = await distance.serve(http.sockets[0].getsockname()[1])
+    print(*(server.sockets[0].getsockname()[1] for server in (http, sockets, far)), flush=True)
     await asyncio.Event().wait()
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    asyncio.run(main(sys.argv[1]))

@@ -41,6 +41,6 @@ async def test_the_benchmarks_notice_a_refusal_for_rate_that_a_retry_hides(monke
 
 
 def test_every_speed_benchmark_runs_and_receives_every_message():
-    output = run("-m", "benchmarks.speed", "--quick")
-    for row in ("Trades (hoo)", "all 200 levels", "Placing", "Tick to order", "stall", "lag p99"):
+    output = run("-m", "benchmarks.speed", "--smoke")
+    for row in ("Trades (hoo)", "as arrays", "after quiet", "Tick to order", "stall", "lag p99"):
         assert row in output
