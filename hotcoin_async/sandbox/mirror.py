@@ -4,20 +4,17 @@ import asyncio
 import logging
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import topics
 from ..client import Client
 from ..errors import InvalidRequestError, UnavailableError
 from ..models import Book, Contract, Gap, Market, Resumed
+from ..recording import Replay
 from ..stream import Subscription
-from ..stream.subscribing import Subscribable
 from .engine.arithmetic import own_arithmetic
 from .engine.exchange import Exchange
 from .follower import Event, Follower, is_usable, symbol_here
-
-if TYPE_CHECKING:
-    from ..recording import Replay
 
 log = logging.getLogger("hotcoin_async")
 
@@ -69,7 +66,7 @@ class Mirror:
 
 
 async def start(
-    source: "Client[Any] | Replay",
+    source: Client[Any] | Replay,
     symbols: Sequence[str],
     exchange_of: Callable[[Market], Exchange],
     now_ms: Callable[[], int],
@@ -136,9 +133,9 @@ def _symbol_of(event: Event) -> str:
 
 
 def _check_source(source: object, symbols: Sequence[object]) -> None:
-    if not isinstance(source, Subscribable):
+    if not isinstance(source, Client | Replay):
         raise InvalidRequestError(f"a mirror's source is a client or a Replay, not {source!r}")
-    if getattr(source, "speed", 1) is None:
+    if isinstance(source, Replay) and source.speed is None:
         raise InvalidRequestError(
             "a Replay with no speed would be over before a program could trade; pass speed=1"
         )

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Mapping, Sequence
 from ssl import SSLContext
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, Unpack
+from typing import Any, Literal, Self, TypeVar, Unpack
 
 from ..client import Client
 from ..client.options import ClientOptions
@@ -13,6 +13,7 @@ from ..models import Contract, Market, Side
 from ..models.enums import choice
 from ..models.numbers import Amount, amount, positive
 from ..perpetual import HotcoinPerpetual
+from ..recording import Replay
 from ..spot import HotcoinSpot
 from .engine.arithmetic import own_arithmetic
 from .engine.exchange import Exchange
@@ -32,9 +33,6 @@ from .mirror import Mirror, start
 from .server import Server
 from .spellings import Found, find
 from .wire import Request
-
-if TYPE_CHECKING:
-    from ..recording import Replay
 
 C = TypeVar("C", bound=Client[Any])
 
@@ -174,7 +172,7 @@ class Sandbox:
         options = self._options("perpetual", options)
         return self._adopt(HotcoinPerpetual(KEY, SECRET, sign_host=sign_host, **options))
 
-    async def mirror(self, source: "Client[Any] | Replay", *symbols: str) -> Mirror:
+    async def mirror(self, source: Client[Any] | Replay, *symbols: str) -> Mirror:
         """Trade on paper: these markets take their rules, books and trades from `source`.
 
         The source is a client, of which only public data is read, or a Replay with a speed.

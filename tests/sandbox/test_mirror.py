@@ -2,6 +2,7 @@
 
 import asyncio
 import decimal
+import random
 from contextlib import asynccontextmanager
 from decimal import Decimal
 
@@ -203,6 +204,25 @@ async def test_nothing_fills_in_a_gap(pair, caplog):
     assert "a mirror lost some of" in caplog.text
     await pair.trade("sell", 1)
     assert resting.status == "filled"
+
+
+async def test_whatever_happens_the_book_is_never_crossed_and_no_funds_stay_held(pair):
+    chance = random.Random(16)
+    for _ in range(40):
+        side, size = chance.choice(("buy", "sell")), chance.randint(1, 9)
+        price = Decimal(2500) + Decimal(chance.randint(-2, 2)) / 10
+        await pair.place(side, size, price)
+        side, price = chance.choice(("buy", "sell")), 5000 - price
+        await (pair.trade(side, size) if chance.random() < 0.3 else pair.quote(side, size, price))
+        book = await pair.book()
+        assert book.best_bid.price < book.best_ask.price
+    await pair.client.cancel_all(pair.venue.symbol)
+    fills = [(order, each) for order in pair.paper.orders for each in order.executions]
+    assert {each.maker for _, each in fills} == {True, False}
+    assert all(each.price == order.price for order, each in fills if each.maker)
+    assert all(0 <= order.filled <= order.quantity for order in pair.paper.orders)
+    exchange = pair.paper._futures if pair.venue is PERPETUAL else pair.paper._spot
+    assert not any(funds.in_orders for funds in exchange.funds().values())
 
 
 async def test_it_only_reads_public_data(pair):
