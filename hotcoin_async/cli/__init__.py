@@ -12,7 +12,7 @@ from .arguments import parse
 
 __all__ = ["main"]
 
-_RUN_UNTIL_STOPPED = ("stream", "watch", "sandbox")
+_RUN_UNTIL_STOPPED = ("stream", "record", "watch", "sandbox")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -5,7 +5,21 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import account, check, dates, demo, klines, reads, serve, stream, tables, values, watch
+from . import (
+    account,
+    check,
+    dates,
+    demo,
+    export,
+    klines,
+    reads,
+    record,
+    serve,
+    stream,
+    tables,
+    values,
+    watch,
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -77,6 +91,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     sub.add_argument("--count", type=values.count, help="stop after this many events")
     sub.add_argument("--json", action="store_true", help="the output is always JSON")
+
+    record.add_flags(command("record", record.run, "record streams to a file", venue))
+    export.add_flags(command("export", export.run, "write a recording's trades and books"))
 
     command("watch", watch.run, "view a market's book and trades live", symbol, venue)
 
