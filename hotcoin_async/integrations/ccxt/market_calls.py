@@ -5,7 +5,7 @@ from typing import Any
 
 import ccxt
 
-from ...client.candles import period_ms
+from ...models.intervals import period_ms
 from ...perpetual import HotcoinPerpetual
 from ...spot import HotcoinSpot
 from .arguments import Exchange, Params, Row, market_of, markets_of, only, type_of, whole
@@ -15,6 +15,7 @@ from .window import Window
 
 CANDLES = 500  # for a call with `since` and no `limit`
 _MOST_TRADES = 1000
+_LONGEST_MONTH_MS = 31 * 86_400_000
 
 
 def interval_of(exchange: Exchange, market: Row, timeframe: str) -> str:
@@ -95,26 +96,22 @@ async def fetch_ohlcv(
     market = market_of(exchange, symbol)
     given = only(params, "until", *["price"] * market["swap"])
     window, interval = Window.of(since, limit, given), interval_of(exchange, market, timeframe)
-    client, span = venue_of(exchange, market["type"]).client, period_ms(interval)
-    span += span // 30 * (timeframe == "1M")  # the longest month
-    start_ms, end_ms = window.since, window.end_ms
-    if start_ms is not None:
-        furthest = start_ms + (window.limit or CANDLES) * span
-        end_ms = min(end_ms or furthest, furthest)
+    client = venue_of(exchange, market["type"]).client
+    has_history = market["spot"] and interval != "4h"
+    if window.since is not None and (window.limit or has_history):
+        span = _LONGEST_MONTH_MS if timeframe == "1M" else period_ms(interval)
+        furthest = window.since + (window.limit or CANDLES) * span - 1
+        window = window._replace(until=min(window.until or furthest, furthest))
+    # Where there is no history, ccxt programs expect what there is, and not an error.
     if isinstance(client, HotcoinPerpetual):
-        source = given.get("price", "last")
-        candles = await client.klines(
-            market["id"], interval, start_ms=start_ms, end_ms=end_ms, source=source
-        )
+        candles = await client.klines(market["id"], interval, source=given.get("price", "last"))
+    elif not has_history:
+        candles = await client.klines(market["id"], interval)
     else:
-        candles = await client.klines(market["id"], interval, start_ms=start_ms, end_ms=end_ms)
-        missing = (window.limit or 0) - len(candles)
-        if start_ms is None and candles and missing > 0 and interval != "4h":  # it has no history
-            first = candles[0].time_ms
-            start_ms = max(first - missing * span, 0)
-            candles[:0] = await client.klines(
-                market["id"], interval, start_ms=start_ms, end_ms=first
-            )
+        count = window.limit if window.since is None else None
+        candles = await client.klines(
+            market["id"], interval, start_ms=window.since, end_ms=window.end_ms, count=count
+        )
     return [candle_row(exchange, c, market) for c in window.select(candles, lambda c: c.time_ms)]
 
 

@@ -100,6 +100,7 @@ def market_row(exchange: Exchange, market: Market) -> Row:
             "settleId": market.margin_asset,
             "linear": not market.inverse,
             "inverse": market.inverse,
+            "subType": "inverse" if market.inverse else "linear",
             "contractSize": number(exchange, market.contract_size),
             "feeSide": "base" if market.inverse else "quote",
         }
@@ -145,12 +146,13 @@ def candle_row(exchange: Exchange, candle: Candle, market: Row) -> list[Any]:
 
 def book_row(exchange: Exchange, book: Book, market: Row, limit: int | None) -> Row:
     make = float if exchange.number is float else lambda value: number(exchange, value)
+    time_ms = book.time_ms or exchange.milliseconds()  # a perpetual's REST book is undated
     return {
         "symbol": market["symbol"],
         "bids": [[make(price), make(size)] for price, size in book.bids[:limit]],
         "asks": [[make(price), make(size)] for price, size in book.asks[:limit]],
-        "timestamp": book.time_ms,
-        "datetime": exchange.iso8601(book.time_ms),
+        "timestamp": time_ms,
+        "datetime": exchange.iso8601(time_ms),
         "nonce": None,
     }
 
