@@ -16,9 +16,9 @@ from hotcoin_async.cli import main
 from hotcoin_async.sandbox import Sandbox
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCKS = {
-    f"{page.name}-{number}": code
+    f"{page.relative_to(ROOT)}-{number}": code
     for page in PAGES
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
 }
@@ -26,6 +26,7 @@ COMMANDS = re.findall(r"^\| `hotcoin (.*?)`", (ROOT / "docs/cli.md").read_text("
 EXAMPLES = {
     "hoo_streams.py": r"Balance\(asset=",
     "market_maker.py": "blind: quotes pulled.*exit: quotes pulled\nleft on the exchange: 0",
+    "paper_trading.py": r"sandbox: +(\w.*?)\nrecording: \1\n.*filled on paper: 0\.0[1-3]",
     "perpetual_stop.py": "long 50 contracts.*the stop closed the position",
     "queue_consumers.py": "consumer 3:",
     "rest_basics.py": "is open\ncancelled",
@@ -35,7 +36,13 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("name", BLOCKS)
-async def test_the_code_of_a_page_runs(name, monkeypatch, capsys):
+async def test_the_code_of_a_page_runs(name, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    if "signal." in BLOCKS[name]:  # only a main thread may handle signals
+        command = [sys.executable, "-c", BLOCKS[name]]
+        done = await asyncio.to_thread(subprocess.run, command, capture_output=True, check=True)
+        assert done.stdout.endswith(b"['cancelled']\n")
+        return
     async with Sandbox(rate_limits=False) as sandbox:
         for venue, module in (("spot", "spot.client"), ("perpetual", "perpetual.client")):
             monkeypatch.setattr(f"hotcoin_async.{module}._BASE_URL", sandbox.base_url)
@@ -74,7 +81,7 @@ def test_every_example_runs():
             assert re.search(EXAMPLES[path.name], done.stdout, re.S), done.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
