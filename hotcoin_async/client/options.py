@@ -76,7 +76,7 @@ def checked_url(name: str, text: str | None, scheme: str) -> str | None:
         raise InvalidRequestError(f"{name} must be a URL that starts {scheme}:// or {scheme}s://")
     if scheme == "http" and (url.query_string or url.fragment):  # a path is added to its end
         raise InvalidRequestError(f"{name} must have no query or fragment")
-    return str(url).rstrip("/")
+    return str(url).rstrip("/") if scheme == "http" else str(url)
 
 
 def checked_host(sign_host: str) -> str:

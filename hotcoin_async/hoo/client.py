@@ -179,7 +179,9 @@ class Hoo(Client[Market]):
 
 def _urls(socket_path: str, base_url: str | None, ws_url: str | None) -> tuple[str | None, str]:
     if ws_url is not None:
-        return base_url, ws_url + socket_path if URL(ws_url).path == "/" else ws_url
+        url = URL(ws_url)
+        with_path = url.with_path(socket_path, keep_query=True)
+        return base_url, str(with_path) if url.path == "/" else ws_url
     if base_url is None:
         raise InvalidRequestError(
             "Hoo has no default host: it closed in 2022 and nobody knows who holds its domains "

@@ -23,6 +23,7 @@ from ..models import (
     TransferStatus,
     WalletStatus,
 )
+from ..models.symbols import ByAsset
 
 STATUSES: dict[str | None, TransferStatus] = {
     "1": TransferStatus.DONE,
@@ -67,7 +68,7 @@ def coins(reply: Reply) -> dict[str, Coin]:
         Coin(row.coin_name.upper(), tuple(each.chain() for each in row.chain_list or []))
         for row in decode(reply.data, _Coins).coins or []
     ]
-    return {coin.asset: coin for coin in found}
+    return ByAsset((coin.asset, coin) for coin in found)
 
 
 class _Address(Struct):

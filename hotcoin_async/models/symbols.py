@@ -107,6 +107,8 @@ class BySymbol(_Forgiving[V]):
         return InvalidRequestError(f"unknown symbol {typed!r}; {why}")
 
     def _splits_as(self, symbol: str, parts: tuple[str, ...]) -> bool:
+        if symbol in self.unreadable and len(_parts(symbol)) == 1:
+            return True  # its row does not say where the quote begins
         if symbol in self.contracts and len(_parts(symbol)) == 1:
             return parts[1:] == (self.contracts[symbol].quote.casefold(),)
         return _parts(symbol) == parts

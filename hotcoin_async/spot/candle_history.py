@@ -47,7 +47,9 @@ async def past_candles(fetch: Fetch, wanted: Wanted, now_ms: int) -> list[Candle
 
 async def _end_of_earlier_trading(fetch: Fetch, to: int) -> int:
     """Longer candles show in one call how far back the hole goes; zero if it has no other side."""
-    for interval, longest_ms in (("1d", _DAY_MS), ("1mo", 31 * _DAY_MS)):
-        if starts := [each.time_ms for each in await fetch(interval, to) if each.time_ms < to]:
-            return min(to, starts[-1] + longest_ms)
+    # Months are asked only from where the days end, or the month of `to` would always answer.
+    for interval, days, before in (("1d", 1, to), ("1mo", 31, to - (PAGE - 40) * _DAY_MS)):
+        page = await fetch(interval, before)
+        if starts := [each.time_ms for each in page if each.time_ms < before]:
+            return min(to, starts[-1] + days * _DAY_MS)
     return 0

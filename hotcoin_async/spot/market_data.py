@@ -151,6 +151,8 @@ class _Trades(Struct):
 
 def trades(symbol: str, reply: Reply) -> list[Trade]:
     """Rows come newest first, and may give only a time of day: walk back from the reply's."""
+    if is_null(reply.data):
+        return []
     found = []
     newer_ms = reply.time_ms or 0
     for row in decode(reply.data, _Trades).trades or []:

@@ -214,6 +214,8 @@ class _Counterparties(Struct):
 
 
 def order_fills(reply: Reply) -> list[Fill]:
+    if is_null(reply.data):
+        return []
     return [
         Fill(
             id=row.id,

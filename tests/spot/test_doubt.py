@@ -126,6 +126,11 @@ async def test_a_client_id_that_may_not_sign_is_not_sent(server, client_id):
         (5, "2500 0.5 0.3 0 0", "-"),  # `leftcount` alone does
         (3, "0 100 0 99.76 2500", "-"),  # `count` is quote value
         (3, "0 100 0 99.9 1.5", "-"),
+        (3, "0 15 0 13.6 1.7", "-"),  # 1.4 would not buy another coin
+        (3, "0 2.05 0 1.7 0.85", "-"),
+        (3, "1.7 15 0 13.6 1.7", "-"),
+        (3, "1 100 0 99.98 0.9999", "100"),
+        (3, "0 1000 0 20.1 0.0202", "1000"),
         (3, "0 - - 500 2500", "-"),
     ],
 )
@@ -156,3 +161,9 @@ async def test_candle_pages_that_ignore_the_range_do_not_pass_for_all_of_it(cann
     client = canned.client("spot", "spot/rest_candles_live")
     with pytest.raises(DecodeError, match="only candles later"):
         await client.klines("eth_usdt", "1m", start_ms=T0 - 600_000, end_ms=T0 + 1)
+
+
+async def test_a_market_order_with_no_fill_has_no_quantity_as_it_may_count_value(canned):
+    untouched = row(statusCode=1, price=0, count=15, leftcount=15, successamount=0, last=0)
+    order = await canned.client("spot", ok(untouched)).order(REF)
+    assert (order.quantity, order.filled) == (None, 0)
