@@ -1,5 +1,6 @@
 """What a client can subscribe to. Where the symbol is optional, none means every market."""
 
+from .errors import InvalidRequestError
 from .models import (
     Balance,
     BestBidOffer,
@@ -26,9 +27,14 @@ __all__ = [
 ]
 
 
-def kline(symbol: str, interval: str) -> Topic[Candle]:
-    """The running candle, each time it changes. Intervals read "1m", "1h", "1d", "1w", "1mo"."""
-    return Topic("kline", Candle, symbol, interval)
+def kline(symbol: str, interval: str, *, closed: bool = False) -> Topic[Candle]:
+    """The running candle, each time it changes. Intervals read "1m", "1h", "1d", "1w", "1mo".
+
+    With `closed=True`, each candle once and in order, when its period is over.
+    """
+    if closed not in (True, False):
+        raise InvalidRequestError(f"closed must be True or False, not {closed!r}")
+    return Topic("kline", Candle, symbol, interval, bool(closed))
 
 
 def trade(symbol: str) -> Topic[Trade]:
@@ -42,7 +48,7 @@ def depth(symbol: str) -> Topic[Book]:
 
 
 def quotes(symbol: str | None = None) -> Topic[Ticker]:
-    """24-hour tickers."""
+    """24-hour tickers. With no symbol it follows listings and delistings."""
     return Topic("quotes", Ticker, symbol)
 
 

@@ -11,6 +11,8 @@ except ImportError:
     _backend = zlib
 
 _GZIP = 31
+_MAGIC = b"\x1f\x8b"
+_MOST_MEMBERS = 256  # each costs a copy of those behind it
 _BEST_RATIO = 1032  # deflate cannot compress more than this
 
 
@@ -27,19 +29,29 @@ def gunzipper(limit: int) -> Callable[[bytes], bytes]:
     decompress: Callable[[bytes, int], bytes] = _backend.decompress
 
     def gunzip(payload: bytes) -> bytes:
-        if not payload.startswith(b"\x1f\x8b"):
-            return payload
         try:
-            if len(payload) <= surely_fits:
+            # `decompress` would ignore a second member.
+            if len(payload) <= surely_fits and payload.rfind(_MAGIC) == 0:
                 return decompress(payload, _GZIP)
-            inflater = _backend.decompressobj(_GZIP)
-            data: bytes = inflater.decompress(payload, limit + 1)
+            return _inflate_members(payload, limit) if payload.startswith(_MAGIC) else payload
         except (_backend.error, EOFError) as error:
             raise ValueError(f"bad gzip data: {error}") from None
-        if len(data) > limit:
+
+    return gunzip
+
+
+def _inflate_members(payload: bytes, limit: int) -> bytes:
+    members: list[bytes] = []
+    room = limit
+    while payload:
+        if len(members) == _MOST_MEMBERS:
+            raise ValueError(f"bad gzip data: it has over {_MOST_MEMBERS} members")
+        inflater = _backend.decompressobj(_GZIP)
+        members.append(inflater.decompress(payload, room + 1))
+        room -= len(members[-1])
+        if room < 0:
             raise TooLargeError(limit, ", once inflated,")
         if not inflater.eof:
             raise ValueError("bad gzip data: it is cut short")
-        return data
-
-    return gunzip
+        payload = inflater.unused_data.lstrip(b"\0")  # padding
+    return b"".join(members)

@@ -1,32 +1,56 @@
 """What a subscription is about, and what it says about its own health."""
 
-from dataclasses import InitVar, dataclass
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
 
 from msgspec import Struct
 
 from ..errors import HotcoinError
+from .account import Balance, OrderUpdate
+from .book import Book
+from .futures import Funding, Position
+from .market import BestBidOffer, Candle, Ticker, Trade
 
 E_co = TypeVar("E_co", covariant=True)
 
+_EVENT_TYPES: dict[str, type] = {
+    "kline": Candle,
+    "trade": Trade,
+    "depth": Book,
+    "quotes": Ticker,
+    "accounts": Balance,
+    "orders": OrderUpdate,
+    "bbo": BestBidOffer,
+    "positions": Position,
+    "funding": Funding,
+}
 
-@dataclass(frozen=True, repr=False)
+
+@dataclass(frozen=True, init=False, repr=False)
 class Topic(Generic[E_co]):
     """Something to subscribe to, generic in the event it yields. Make one with `topics`."""
 
     name: str
-    if TYPE_CHECKING:
-        event_type: type[E_co]
-    else:  # an attribute but no field, because no encoder can write a class
-        event_type: InitVar[type] = object
-    symbol: str | None = None
-    interval: str | None = None
-    closed: bool = False
+    symbol: str | None
+    interval: str | None
+    closed: bool
 
-    if not TYPE_CHECKING:
+    __match_args__ = ("name", "event_type", "symbol", "interval")
 
-        def __post_init__(self, event_type: type) -> None:
-            object.__setattr__(self, "event_type", event_type)
+    def __init__(
+        self,
+        name: str,
+        event_type: type[E_co] | None = None,
+        symbol: str | None = None,
+        interval: str | None = None,
+        closed: bool = False,
+    ) -> None:
+        vars(self).update(name=name, symbol=symbol, interval=interval, closed=closed)
+
+    @property
+    def event_type(self) -> type[E_co]:
+        """The class of its events. The name decides it: as a field, no encoder could write it."""
+        return _EVENT_TYPES.get(self.name, object)
 
     def __repr__(self) -> str:
         arguments = ", ".join(repr(a) for a in (self.symbol, self.interval) if a is not None)

@@ -275,7 +275,7 @@ class _FundingRow(Struct, array_like=True):
 
 def _funding(frame: _Frame, data: bytes, received_ns: int) -> list[Funding]:
     if frame.type == "fund_rate":
-        rows = [decode(frame.data, _FundingRow)]
+        rows = [decode(frame.data, _FundingRow)] if decode(frame.data, list[Raw]) else []
     else:  # many of its rows are of delisted contracts
         every = decode(frame.data, list[_FundingRow])
         rows = [row for row in every if row.listing_state in (None, "2")]

@@ -19,6 +19,7 @@ from ..models import (
     Ticker,
     Topic,
 )
+from ..models.intervals import interval_of
 
 T = TypeVar("T")
 
@@ -62,13 +63,17 @@ class Buffer(Generic[T]):
         self._room = maxsize  # less the account events in `_spared`
         self._losses: dict[Topic[Any], _Losses] = {}
         self._topics: dict[tuple[type, str | None, str | None], Topic[Any]] = {}
+        self._twins: dict[Topic[Any], Topic[Any]] = {}  # running and closed candles look alike
 
     def __len__(self) -> int:
         return len(self.fresh) + len(self._spared) + len(self._oldest)
 
     def expect(self, topic: Topic[Any], symbol: str | None) -> None:
         """Learn which topic to blame for an event, so that events need not carry it."""
-        self._topics[topic.event_type, symbol, topic.interval] = topic
+        key = topic.event_type, symbol, topic.interval and interval_of(topic.interval)
+        if key in self._topics and self._topics[key].closed != topic.closed:
+            self._twins[topic] = self._topics[key]
+        self._topics[key] = topic
         self._topics.setdefault((topic.event_type, None, None), topic)
 
     def never_drop(self) -> None:
@@ -134,15 +139,22 @@ class Buffer(Generic[T]):
 
     def _drop(self, item: Any, place: deque[Any]) -> None:
         topic = self._topic_of(item)
-        if topic not in self._losses:
-            self._losses[topic] = _Losses(topic)
-            place.append(self._losses[topic])
-        if not isinstance(item, (Gap, Resumed)):
-            self.dropped += 1
-            if "overflow" not in self._losses[topic].markers:
-                self.gaps["overflow"] += 1
-            item = Gap(topic, "overflow", 1)
-        self._losses[topic].add(item)
+        if isinstance(item, (Gap, Resumed)):
+            self._losses_of(topic, place).add(item)
+            return
+        self.dropped += 1
+        twin = self._twins.get(topic) if self._twins else None
+        for blamed in (topic, twin) if twin else (topic,):
+            losses = self._losses_of(blamed, place)
+            self.gaps["overflow"] += "overflow" not in losses.markers
+            losses.add(Gap(blamed, "overflow", None if twin else 1))
+
+    def _losses_of(self, topic: Topic[Any], place: deque[Any]) -> _Losses:
+        losses = self._losses.get(topic)
+        if losses is None:
+            losses = self._losses[topic] = _Losses(topic)
+            place.append(losses)
+        return losses
 
     def _topic_of(self, item: Any) -> Topic[Any]:
         if isinstance(item, (Gap, Resumed)):

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import random
 from ssl import SSLCertVerificationError
 
 from ..errors import AuthenticationError, HotcoinError, UnavailableError
@@ -10,6 +9,7 @@ from . import routes
 from .context import Context
 from .routes import Route
 from .session import Login, Session
+from .settings import backoff
 from .transports.link import HandshakeError
 
 log = logging.getLogger("hotcoin_async")
@@ -49,6 +49,9 @@ class Connection:
         settings, loop = self._context.settings, asyncio.get_running_loop()
         failures = closes_in_login = 0
         while True:
+            while (wait := self._context.connect_from - loop.time()) > 0:
+                self.last_trouble = self.last_trouble or "the server asked for a pause"
+                await asyncio.sleep(wait)
             started = loop.time()
             session = self._session = Session(self._context, self.routes)
             opened = await self._serve(session)
@@ -58,9 +61,10 @@ class Connection:
             failures += 1
             mute = self._context.dialect.answers_optional and session.login is Login.SENT
             closes_in_login = closes_in_login + 1 if mute else 0
+            if mute:
+                self._context.rest.clock.doubt(strongly=True)
             self._consider_giving_up(session, closes_in_login)
-            ceiling = min(settings.backoff_cap, settings.backoff_first * 2 ** min(failures - 1, 30))
-            delay = ceiling * random.uniform(0.5, 1)
+            delay = backoff(settings, failures) + max(self._context.connect_from - loop.time(), 0)
             if self.routes:
                 log.warning("stream down, reconnecting in %.2f s: %s", delay, session.ending)
             await asyncio.sleep(delay)
@@ -74,6 +78,9 @@ class Connection:
                 link = await context.opener()(session.inbox)
         except Exception as error:
             session.ending = f"cannot connect: {context.keys.redact(_describe(error))}"
+            if isinstance(error, HandshakeError) and error.retry_after:
+                again = asyncio.get_running_loop().time() + error.retry_after
+                context.connect_from = max(context.connect_from, again)
             return False
         context.connections += 1
         try:

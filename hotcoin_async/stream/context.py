@@ -9,6 +9,7 @@ from ..access.clock import Clock
 from ..access.credentials import Credentials
 from .dialect import Dialect
 from .settings import StreamSettings
+from .tap import Tap
 from .transports import Opener
 
 
@@ -31,9 +32,11 @@ class Context:
     keys: Credentials
     rest: Timekeeper
     opener: Callable[[], Opener]
+    connect_from: float = 0.0  # on the loop's clock; a Retry-After holds back every socket
     connections: int = 0
     reconnects: int = 0
     messages: int = 0
     decode_errors: int = 0
     last_dated_event: Any = None
     gaps: Counter[str] = field(default_factory=Counter)  # by cause, over all subscriptions
+    taps: list[Tap] = field(default_factory=list)  # changed in place

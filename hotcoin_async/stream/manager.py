@@ -1,29 +1,33 @@
-"""Shares wire subscriptions among subscribers, and spreads them over sockets."""
+"""Shares wire subscriptions among subscribers, and keeps each topic's routes."""
 
 import asyncio
 import logging
-import time
-from collections.abc import Awaitable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
-
-import msgspec
+from typing import Any, NamedTuple, Protocol
 
 from ..errors import ClosedError, HotcoinError, InvalidRequestError, UnavailableError
-from ..models import Book, Topic
-from .connection import Connection
+from ..models import Book, Candle, Gap, Topic
+from .buffer import ACCOUNT_EVENTS
 from .context import Context
 from .dialect import Channel
-from .outlet import Outlet
+from .fillers import CandleCloser, FirstBook, RestFiller, Supplies
+from .listings import ListingWatch, MarketList
+from .outlet import Outlet, checked
 from .routes import Interest, Route
+from .sockets import Sockets
+from .waiting import catch_up, wait_for
 
 log = logging.getLogger("hotcoin_async")
 
-_BOOKS_FETCHED_AT_ONCE = 2
+_FETCHES_AT_ONCE = 2
 
 
-class Venue(Protocol):
+class Venue(MarketList, Protocol):
     """What the manager needs of REST."""
+
+    book: Callable[[str], Awaitable[Book]]
+    candles: Callable[..., Awaitable[list[Candle]]]
 
     def spell(self, symbol: str) -> str: ...
 
@@ -31,7 +35,12 @@ class Venue(Protocol):
 
     async def every_symbol(self) -> list[str]: ...
 
-    def book(self, symbol: str, /) -> Awaitable[Book]: ...
+
+class _Plan(NamedTuple):
+    topic: Topic[Any]
+    spelled: Topic[Any]
+    channels: list[Channel]
+    markets: dict[str, str]  # as `Interest.markets`
 
 
 class StreamManager:
@@ -39,10 +48,11 @@ class StreamManager:
         self.context = context
         self._venue = venue
         self._interests: dict[Outlet, dict[Topic[Any], Interest]] = {}
-        self._connections: list[Connection] = []
-        self._homes: dict[str, Connection] = {}  # by channel key
         self._stopping: set[asyncio.Task[None]] = set()
-        self._fetching = asyncio.Semaphore(_BOOKS_FETCHED_AT_ONCE)
+        self._sockets = Sockets(context, self._stop)
+        self._listings = ListingWatch(venue, context.settings, self._follow, self._stop)
+        turn = asyncio.Semaphore(_FETCHES_AT_ONCE)
+        self._supplies = Supplies(context, venue.book, venue.candles, turn, self._stop)
         self._dropped_by_closed = 0
 
     async def add(self, outlet: Outlet, topics: Sequence[Topic[Any]]) -> None:
@@ -50,23 +60,30 @@ class StreamManager:
         outlet.buffer.gaps = self.context.gaps
         deadline = self.context.rest.deadline()
         plans = [await self._plan(topic) for topic in topics]
+        if any(plan.topic.closed for plan in plans):
+            await self.context.rest.sync_clock(deadline)
         self.context.rest.deadline()  # the client may have been closed meanwhile
         if outlet.ended.is_set():
             raise ClosedError("the subscription was closed")
-        self._check_capacity(channel for _, _, channels in plans for channel in channels)
-        added = [self._join(outlet, *plan) for plan in plans if plan[1] not in held]
+        self._sockets.check_room(channel for plan in plans for channel in plan.channels)
+        added = []
+        for plan in plans:
+            if plan.spelled not in held:
+                added.append(self._enter(outlet, plan))
+            self._extend(held[plan.spelled], plan)
         try:
-            await self._until_running([held[spelled] for _, spelled, _ in plans], deadline)
+            await self._until_running([held[plan.spelled] for plan in plans], deadline)
         except BaseException:
             self._release(added, ClosedError("subscribing was abandoned"))
             raise
 
     async def remove(self, outlet: Outlet, topics: Sequence[Topic[Any]]) -> None:
-        spelled = {
+        held = self._interests.get(outlet, {})
+        spelled = [
             replace(topic, symbol=topic.symbol and self._venue.spell(topic.symbol))
-            for topic in map(_checked, topics)
-        }
-        chosen = [each for key, each in self._interests.get(outlet, {}).items() if key in spelled]
+            for topic in map(checked, topics)
+        ]
+        chosen = [held[topic] for topic in spelled if topic in held]
         self._release(chosen, ClosedError("the topic was removed"))
         await self._reap()
 
@@ -74,22 +91,6 @@ class StreamManager:
         interests = list(self._interests.get(outlet, {}).values())
         self._release(interests, reason)
         return [interest.topic for interest in interests]
-
-    def _release(self, interests: Iterable[Interest], error: HotcoinError) -> None:
-        """Detach topics at once. `error` goes to any call that is still adding one."""
-        for interest in interests:
-            held = self._interests.get(interest.outlet, {})
-            if held.get(interest.spelled) is not interest:
-                continue
-            del held[interest.spelled]
-            self._stop(interest.first_book)
-            if not interest.joined.done():
-                interest.joined.set_result(error)
-            for route in interest.routes:
-                route.interests.remove(interest)
-                route.rewire()
-                if not route.interests:
-                    self._drop(route)
 
     async def forget(self, outlet: Outlet) -> None:
         self._discard(outlet)
@@ -101,111 +102,170 @@ class StreamManager:
             self._discard(outlet)
         await self._reap()
 
+    def interests(self) -> list[Interest]:
+        return [interest for held in self._interests.values() for interest in held.values()]
+
     def queue_depth(self) -> int:
         return sum(outlet.unread() for outlet in self._interests)
 
     def dropped(self) -> int:
         return self._dropped_by_closed + sum(each.buffer.dropped for each in self._interests)
 
-    async def _plan(self, topic: Topic[Any]) -> tuple[Topic[Any], Topic[Any], list[Channel]]:
-        dialect, spelled = self.context.dialect, _checked(topic)
+    def on_running(self, interest: Interest) -> None:
+        if not interest.routes:  # its queue broke on the Resumed
+            return
+        for tap in self.context.taps:
+            tap.running(interest)
+        route = interest.routes[0]
+        if interest.topic.closed or route.channel.may_start_silent:
+            if not isinstance(route.filler, RestFiller):
+                kind = CandleCloser if interest.topic.closed else FirstBook
+                route.filler = kind(self._supplies, route, interest)
+                route.rewire()
+            route.filler.serve(interest)
+
+    def on_made(self, interest: Interest, events: Sequence[Any]) -> None:
+        for tap in self.context.taps:
+            tap.made(interest, events)
+
+    def on_refused(
+        self, interest: Interest, route: Route, error: HotcoinError, lasting: bool
+    ) -> None:
+        """A refusal costs as little as it can: one market, else one topic, else the whole."""
+        if interest.markets and len(interest.routes) > 1:
+            self._go_without(interest, route.channel.key, interest.markets, error)
+            self._shed(interest, route)
+        elif not interest.joined.done():
+            interest.fail(error)
+        elif lasting and interest.joined.result() is None and interest.routes:
+            if len(self._interests[interest.outlet]) == 1:
+                interest.fail(error)
+            else:
+                log.warning("%s", error)
+                self._release([interest], error)
+                interest.give([Gap(interest.topic, "disconnect", None, error)])
+
+    async def _plan(self, topic: Topic[Any]) -> _Plan:
+        spelled = checked(topic)
         if topic.symbol is not None:
-            spelled = replace(topic, symbol=await self._venue.resolve(topic.symbol))
-        parts = [spelled]
-        if topic.symbol is None and not dialect.covers_every_market(topic):
-            parts = [replace(topic, symbol=symbol) for symbol in await self._venue.every_symbol()]
-        channels = [channel for part in parts for channel in dialect.channels(part)]
-        if not channels:
+            spelled = replace(spelled, symbol=await self._venue.resolve(topic.symbol))
+        if topic.symbol is not None or self.context.dialect.covers_every_market(topic):
+            plan = _Plan(topic, spelled, self.context.dialect.channels(spelled), {})
+        else:
+            plan = self._plan_for_each(topic, await self._venue.every_symbol())
+        if not plan.channels:
             raise InvalidRequestError(f"{topic} matches no market")
-        if any(channel.needs_login for channel in channels):
+        if any(channel.needs_login for channel in plan.channels):
             self.context.keys.require()
-        return topic, spelled, channels
+        return plan
 
-    def _per_socket(self) -> int:
-        return self.context.settings.topics_per_socket or self.context.dialect.topics_per_socket
+    def _plan_for_each(self, topic: Topic[Any], symbols: Iterable[str]) -> _Plan:
+        plan = _Plan(topic, topic, [], {})
+        for symbol in symbols:
+            for channel in self.context.dialect.channels(replace(topic, symbol=symbol)):
+                plan.channels.append(channel)
+                plan.markets[channel.key] = symbol
+        return plan
 
-    def _check_capacity(self, channels: Iterable[Channel]) -> None:
-        sockets = self.context.settings.max_sockets
-        needed = len(self._homes) + len({c.key for c in channels if c.key not in self._homes})
-        if needed > sockets * self._per_socket():
-            raise InvalidRequestError(
-                f"{needed} wire topics do not fit on {sockets} sockets of {self._per_socket()}; "
-                "raise max_sockets in StreamSettings"
-            )
-
-    def _join(
-        self,
-        outlet: Outlet,
-        topic: Topic[Any],
-        spelled: Topic[Any],
-        channels: list[Channel],
-    ) -> Interest:
+    def _enter(self, outlet: Outlet, plan: _Plan) -> Interest:
         joined = asyncio.get_running_loop().create_future()
-        interest = Interest(outlet, topic, spelled, joined, self._on_running)
-        self._interests[outlet][spelled] = interest
-        outlet.buffer.expect(topic, spelled.symbol)
-        interest.routes = [self._route(channel) for channel in channels]
-        interest.down = set(interest.routes)
-        for route in interest.routes:
-            route.interests.append(interest)
-            route.rewire()
-            if route.live:
-                interest.route_up(route)
+        interest = Interest(outlet, plan.topic, plan.spelled, joined, self)
+        self._interests[outlet][plan.spelled] = interest
+        outlet.buffer.expect(plan.topic, plan.spelled.symbol)
+        if plan.markets:
+            self._listings.add(interest)
         return interest
 
-    def _route(self, channel: Channel) -> Route:
-        if channel.key not in self._homes:
-            home = next((c for c in self._connections if len(c.routes) < self._per_socket()), None)
-            if home is None:
-                home = Connection(self.context)
-                self._connections.append(home)
-            self._homes[channel.key] = home
-            home.add(Route(channel))
-        return self._homes[channel.key].routes[channel.key]
+    def _extend(self, interest: Interest, plan: _Plan) -> None:
+        interest.markets |= plan.markets
+        new = [r for r in map(self._sockets.route, plan.channels) if interest not in r.interests]
+        interest.routes += new
+        for route in new:
+            interest.route_down(route)
+            route.interests[interest] = None
+            route.rewire()
+        for route in new:
+            if route.live:
+                interest.route_up(route)
 
-    def _drop(self, route: Route) -> None:
-        home = self._homes.pop(route.channel.key)
-        home.remove(route)
-        if not home.routes:
-            self._connections.remove(home)
-            self._stop(home.task)
+    def _follow(self, interest: Interest, active: list[str], unreadable: Iterable[str]) -> None:
+        # A delisting cancels the orders on that market, so an account's topics stay.
+        if interest.topic.event_type not in ACCOUNT_EVENTS:
+            kept = {*active, *unreadable}
+            gone = [r for r in interest.routes if interest.markets[r.channel.key] not in kept]
+        else:
+            gone = []
+        for symbol in active:
+            plan = self._plan_for_each(interest.topic, [symbol])
+            try:
+                self._sockets.check_room(plan.channels)
+            except InvalidRequestError as error:
+                self._go_without(interest, plan.channels[0].key, plan.markets, error)
+            else:
+                if interest.routes:  # or else its queue has broken meanwhile
+                    self._extend(interest, plan)
+        for route in gone:
+            if len(interest.routes) > 1:
+                self._shed(interest, route)
+
+    def _go_without(
+        self, interest: Interest, key: str, markets: dict[str, str], error: HotcoinError
+    ) -> None:
+        if key not in interest.missing:
+            log.warning("%s goes on without %s: %s", interest.topic, markets[key], error)
+            interest.missing[key] = replace(interest.topic, symbol=markets[key])
+            interest.give([Gap(interest.missing[key], "disconnect")])
+
+    def _shed(self, interest: Interest, route: Route) -> None:
+        if interest in route.interests:
+            interest.routes.remove(route)
+            self._leave(interest, route)
+            if route in interest.down:
+                interest.route_up(route)  # it is no longer waited for
+
+    def _release(self, interests: Iterable[Interest], error: HotcoinError) -> None:
+        """Detach topics at once. `error` goes to any call that is still adding one."""
+        for interest in interests:
+            held = self._interests.get(interest.outlet, {})
+            if held.get(interest.spelled) is not interest:
+                continue
+            del held[interest.spelled]
+            self._listings.remove(interest)
+            interest.settled.set()
+            if not interest.joined.done():
+                interest.joined.set_result(error)
+            routes, interest.routes = interest.routes, []
+            for route in routes:
+                self._leave(interest, route)
+
+    def _leave(self, interest: Interest, route: Route) -> None:
+        del route.interests[interest]
+        route.rewire()
+        unused = not route.interests or (
+            interest.topic.closed and not any(each.topic.closed for each in route.interests)
+        )
+        if unused and route.filler is not None:
+            route.filler.interrupt(down=True)
+            route.filler = None
+        if not route.interests:
+            for tap in self.context.taps:
+                tap.left(route)
+            self._sockets.drop(route)
 
     async def _until_running(self, interests: list[Interest], deadline: float) -> None:
+        loop = asyncio.get_running_loop()
         for interest in interests:
             if not interest.joined.done():
-                remaining = deadline - asyncio.get_running_loop().time()
-                await asyncio.wait([interest.joined], timeout=remaining)
+                await asyncio.wait([interest.joined], timeout=deadline - loop.time())
+            elif interest.markets:  # added again, perhaps with new listings
+                await wait_for(interest.settled, deadline - loop.time())
             if not interest.joined.done():
-                troubles = (c.last_trouble for c in self._connections if c.last_trouble)
-                why = next(troubles, "no answer from the server")
+                await catch_up()
+            if not interest.joined.done():
+                why = self._sockets.trouble() or "no answer from the server"
                 raise UnavailableError(f"timed out subscribing to {interest.topic}: {why}")
             if (error := interest.joined.result()) is not None:
                 raise error
-
-    def _on_running(self, interest: Interest) -> None:
-        route, symbol = interest.routes[0], interest.spelled.symbol
-        if route.channel.may_start_silent and symbol is not None:
-            fetch = self._fetch_first_book(interest, route, symbol, route.pushes)
-            interest.first_book = asyncio.create_task(fetch)
-
-    async def _fetch_first_book(
-        self, interest: Interest, route: Route, symbol: str, pushes: int
-    ) -> None:
-        """A disconnect cancels this and a push outdates it, so no stale book is delivered."""
-        delay = self.context.settings.first_book_after
-        while True:
-            await asyncio.sleep(delay)
-            try:
-                async with self._fetching:
-                    book = await self._venue.book(symbol) if route.pushes == pushes else None
-            except HotcoinError as error:
-                log.warning("cannot fetch the first book of %s: %s", symbol, error)
-                delay = min(2 * delay, self.context.settings.backoff_cap)
-                continue
-            if book is not None and route.pushes == pushes:
-                book = msgspec.structs.replace(book, received_ns=time.time_ns())
-                interest.outlet.deliver([book])
-            return
 
     def _discard(self, outlet: Outlet) -> None:
         if outlet in self._interests:
@@ -224,11 +284,3 @@ class StreamManager:
         """Wait for the tasks that were told to stop, so that closing leaves nothing behind."""
         if self._stopping:
             await asyncio.wait(self._stopping)
-
-
-def _checked(topic: Topic[Any]) -> Topic[Any]:
-    if not isinstance(topic, Topic):
-        raise InvalidRequestError(f"expected a topic such as topics.trade(symbol), got {topic!r}")
-    if topic.symbol is None and topic.name in ("kline", "trade", "depth", "bbo"):
-        raise InvalidRequestError(f"topics.{topic.name} needs a symbol")
-    return topic

@@ -3,10 +3,12 @@
 import asyncio
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Protocol
 
 from ..errors import ClosedError, HotcoinError, InvalidRequestError
 from ..models import Gap, Topic
+from ..models.intervals import interval_of
 from .buffer import Buffer, LatestBuffer
 from .delivery import QueueFeeder, to_callback
 
@@ -43,6 +45,7 @@ class Outlet:
     ) -> None:
         _check_options(maxsize, latest, queue, callback)
         self.source = source
+        self.maxsize = maxsize
         self.labelled = label is not _NO_LABEL
         self._label = label
         self.buffer: Buffer[Any] = (LatestBuffer if latest else Buffer)(maxsize)
@@ -90,6 +93,15 @@ class Outlet:
 
     def _queue_broke(self, error: Exception) -> None:
         self.end(ClosedError(f"the subscription's queue refused an event: {error!r}"))
+
+
+def checked(topic: Topic[Any]) -> Topic[Any]:
+    """The topic with our spelling of its interval. Raises InvalidRequestError."""
+    if not isinstance(topic, Topic):
+        raise InvalidRequestError(f"expected a topic such as topics.trade(symbol), got {topic!r}")
+    if topic.symbol is None and topic.name in ("kline", "trade", "depth", "bbo"):
+        raise InvalidRequestError(f"topics.{topic.name} needs a symbol")
+    return replace(topic, interval=interval_of(topic.interval)) if topic.interval else topic
 
 
 def _check_options(maxsize: int, latest: bool, queue: object, callback: object) -> None:

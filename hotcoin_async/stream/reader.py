@@ -37,7 +37,7 @@ class Reader:
 
     def read(self, frames: list[bytes], received_ns: int) -> None:
         gunzip, parse, live_route = self._gunzip, self._parse, self.live.get
-        events = None
+        taps, events = self._context.taps, None
         for data in frames:
             route = None
             try:
@@ -49,8 +49,14 @@ class Reader:
                 route = live_route(key) or self._on_other(key, data)
                 if route is None:
                     continue
+                if taps:
+                    for tap in taps:
+                        tap.frame(route, data, received_ns)
                 events = route.decode(frame, data, received_ns)
             except MALFORMED as error:
+                if route is None:
+                    for tap in taps:
+                        tap.unreadable(self.live.values(), data, received_ns)
                 self._undecodable(route, error)
                 continue
             except TooLargeError as error:

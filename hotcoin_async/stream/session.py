@@ -1,9 +1,8 @@
 """The life of one open socket: login, subscribing and the heartbeat."""
 
 import asyncio
-import contextlib
 import logging
-from collections import deque
+from collections import Counter, deque
 from enum import Enum, auto
 
 from ..access.refusals import Refusal
@@ -15,13 +14,16 @@ from .context import Context
 from .dialect import Answer
 from .reader import Reader
 from .routes import Route
+from .settings import backoff
 from .transports.link import Inbox, Link
+from .waiting import catch_up, wait_for
 from .watchdog import Watchdog
 
 log = logging.getLogger("hotcoin_async")
 
 _BURST = 50  # requests sent at once, and the seconds between such bursts
 _BURST_SECONDS = 0.1
+_CLOCK_MOVED_MS = 1000
 
 
 class Login(Enum):
@@ -52,7 +54,10 @@ class Session:
         self._left: set[str] = set()  # unsubscribed, so their last pushes may still come
         self._unconfirmed: dict[str, float] = {}  # key -> when it was sent
         self._unanswered: dict[str, int] = {}  # key -> its pushes before asking; oldest first
+        self._postponed: dict[str, float] = {}  # key -> when to ask again
+        self._postponements: Counter[str] = Counter()
         self._login_refusal: Refusal | None = None
+        self._login_offset_ms = 0
         self._hold_until = 0.0
         self._heartbeat = settings.heartbeat or dialect.heartbeat
         self._last_beat = self._loop.time()
@@ -68,6 +73,8 @@ class Session:
         channel = route.channel
         self._reader.live.pop(channel.key, None)
         self._unconfirmed.pop(channel.key, None)
+        self._postponed.pop(channel.key, None)
+        self._postponements.pop(channel.key, None)
         self._watchdog.forget_activity()
         if channel.unsubscribe is not None and channel.key in self._on_wire:
             self._on_wire.remove(channel.key)
@@ -83,8 +90,9 @@ class Session:
         live = list(self._reader.live.values())
         self._reader.live.clear()
         self._unconfirmed.clear()
+        self._postponed.clear()
         self._wake.set()
-        routes.report_disconnect(live)
+        self._report_down(live)
         if isinstance(reason, TooLargeError):  # reconnecting would only fetch it again
             routes.fail(self._wanted.values(), DecodeError(self.ending))
 
@@ -99,18 +107,28 @@ class Session:
             elif self.login is Login.NONE and self._next_needs_login():
                 await self._log_in(link)
             else:
-                now = self._loop.time()
-                self._send_requests(link, now)
-                self._expire_requests(now)
-                self._keep_alive(link, now)
-                idle = min(self._heartbeat / 4, self._watchdog.interval)
-                busy = self._outbox or self._unconfirmed
-                await self._sleep(min(idle, _BURST_SECONDS / 2) if busy else idle)
+                self._send_requests(link, self._loop.time())
+                await wait_for(self._wake, self._idle_seconds())
+                await self._check_timers(link)
 
-    async def _sleep(self, seconds: float) -> None:
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._wake.wait()
+    def _idle_seconds(self) -> float:
+        idle = min(self._heartbeat / 4, self._watchdog.interval)
+        if self._outbox or self._unconfirmed:
+            return min(idle, _BURST_SECONDS / 2)
+        return min([idle, *(due - self._loop.time() for due in self._postponed.values())])
+
+    async def _check_timers(self, link: Link) -> None:
+        read_until = self._loop.time()
+        if self.ending is None:
+            await catch_up()
+        if self.ending is None:
+            self._expire_requests(read_until)
+            self._keep_alive(link, self._loop.time(), read_until)
+
+    def _report_down(self, down: list[Route]) -> None:
+        for tap in self._context.taps:
+            tap.down(down)
+        routes.report_disconnect(down)
 
     def _next_needs_login(self) -> bool:
         return any(
@@ -126,33 +144,46 @@ class Session:
         await context.rest.sync_clock(self._loop.time() + context.rest.timeout)
         if self.ending is not None:
             return
-        self.login = Login.SENT
+        self.login, self._login_offset_ms = Login.SENT, context.rest.clock.offset_ms
         link.send_text(context.dialect.login(context.rest.clock.now_ms()))
         optional = context.dialect.answers_optional
         deadline = self._loop.time() + (
             context.settings.ack_grace if optional else context.rest.timeout
         )
+        self._wake.clear()
         while self.login is Login.SENT and self.ending is None:
-            if self._loop.time() < deadline:
-                self._wake.clear()
-                await self._sleep(deadline - self._loop.time())
-            elif optional:
+            await wait_for(self._wake, deadline - self._loop.time())
+            self._wake.clear()
+            late = self._loop.time() >= deadline
+            if late:
+                await catch_up()
+            if late and self.login is Login.SENT and optional:
                 self.login = Login.ASSUMED
-            else:
+            elif late and self.login is Login.SENT:
                 self.end("the login was not answered")
 
     async def _handle_refused_login(self, refusal: Refusal) -> None:
         rest = self._context.rest
         self._login_refusal = None
         # A wrong clock is the one cause that we can cure.
-        if await rest.sync_clock(self._loop.time() + rest.timeout, force=True):
+        await rest.sync_clock(self._loop.time() + rest.timeout, force=True)
+        if abs(rest.clock.offset_ms - self._login_offset_ms) > _CLOCK_MOVED_MS:
             self.end("the login was refused, and the clock has been corrected since")
             return
         error = self._error("the socket login", refusal, AuthenticationError)
-        refused = [route for route in self._wanted.values() if route.channel.needs_login]
+        refused = {route: None for route in self._wanted.values() if route.channel.needs_login}
         self._outbox = deque(item for item in self._outbox if item not in refused)
         self.login = Login.NONE
-        routes.fail(refused, error)
+        if not rest.clock.unanswered:
+            routes.fail(refused, error)
+            return
+        log.warning("%s; the clock may be why, so it will be tried again", error)
+        for interest in routes.interests_of(refused):
+            interest.failed_attempts += 1
+            if not interest.joined.done() and interest.failed_attempts > 1:
+                interest.fail(error)
+        for route in refused:
+            self._postpone(route)
 
     def _send_requests(self, link: Link, now: float) -> None:
         if now < self._hold_until:
@@ -169,6 +200,8 @@ class Session:
 
     def _subscribe(self, link: Link, route: Route, now: float) -> None:
         key = route.channel.key
+        if route.live:  # a late answer came while it waited to be asked for again
+            return
         self._unconfirmed[key] = now
         if key in self._on_wire:  # the venue cannot unsubscribe, so it never stopped
             self._confirm(key)
@@ -179,10 +212,13 @@ class Session:
         link.send_text(route.channel.subscribe)
 
     def _confirm(self, key: str) -> Route | None:
-        if self._unconfirmed.pop(key, None) is None:
+        if self._unconfirmed.pop(key, None) is None and self._postponed.pop(key, None) is None:
             return None
         self._left.discard(key)
+        self._on_wire.add(key)
         route = self._reader.live[key] = self._wanted[key]
+        for tap in self._context.taps:
+            tap.up(route)
         route.up()
         return route
 
@@ -192,16 +228,36 @@ class Session:
             if context.dialect.answers_optional:
                 if now - sent_at >= context.settings.ack_grace:
                     self._confirm(key)
-            elif now - sent_at > context.rest.timeout:
-                self.end(f"the subscription to {key} was not answered")
+            elif now - sent_at > context.rest.timeout and key in self._unconfirmed:
+                if self._reader.live:
+                    log.warning("the subscription to %s was not answered", key)
+                    self._postpone(self._wanted[key])
+                else:
+                    self.end(f"the subscription to {key} was not answered")
+        for key in [key for key, due in self._postponed.items() if due <= now]:
+            del self._postponed[key]
+            self._outbox.append(self._wanted[key])
 
-    def _keep_alive(self, link: Link, now: float) -> None:
+    def _postpone(self, route: Route) -> None:
+        """Ask for one route again later, and leave the socket to the others."""
+        key, settings = route.channel.key, self._context.settings
+        if self.ending is not None or not self._is_wanted(route):
+            return
+        self._unconfirmed.pop(key, None)
+        self._on_wire.discard(key)
+        self._postponements[key] += 1
+        self._postponed[key] = self._loop.time() + backoff(settings, self._postponements[key])
+        self._wake.set()
+        if self._reader.live.pop(key, None):
+            self._report_down([route])
+
+    def _keep_alive(self, link: Link, now: float, read_until: float) -> None:
         market_pushes = sum(
             route.pushes
             for route in self._reader.live.values()
-            if route.interests[0].topic.event_type not in ACCOUNT_EVENTS
+            if route.event_type not in ACCOUNT_EVENTS
         )
-        if reason := self._watchdog.verdict(now, self.inbox.reads, market_pushes):
+        if reason := self._watchdog.verdict(now, read_until, self.inbox.reads, market_pushes):
             self.end(reason)
         dialect = self._context.dialect
         if dialect.heartbeat_frame is None or now - self._last_beat < self._heartbeat:
@@ -279,15 +335,13 @@ class Session:
     def _refuse(self, key: str, refusal: Refusal, *, lasting: bool) -> None:
         self._unconfirmed.pop(key, None)
         error = self._error(f"the subscription to {self._context.keys.redact(key)}", refusal, None)
-        if key not in self._wanted:
+        route = self._wanted.get(key)
+        if route is None or not lasting:
             log.warning("%s", error)
-        elif not lasting and self._is_being_restored(key):
-            self.end(str(error))
-        else:
-            routes.fail([self._wanted[key]], error)
-
-    def _is_being_restored(self, key: str) -> bool:
-        return any(interest.joined.done() for interest in self._wanted[key].interests)
+        if route is not None:
+            for interest in list(route.interests):
+                interest.keeper.on_refused(interest, route, error, lasting)
+            self._postpone(route)
 
     def _error(
         self, what: str, refusal: Refusal, kind: type[RejectedError] | None

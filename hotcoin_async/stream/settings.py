@@ -1,11 +1,15 @@
 """The timings and limits of a client's websockets."""
 
 import math
+import random
 
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, force_setattr
 
 from ..errors import InvalidRequestError
+
+_OPTIONAL = ("heartbeat", "silence", "topics_per_socket")
+_COUNTS = ("topics_per_socket", "max_sockets", "max_frame_bytes")
 
 
 class StreamSettings(Struct, frozen=True, kw_only=True):
@@ -20,6 +24,7 @@ class StreamSettings(Struct, frozen=True, kw_only=True):
     first_book_after: how long to wait for a pushed book before fetching one.
     topics_per_socket, max_sockets: topics spread over sockets up to these counts.
     max_frame_bytes: the largest frame, before and after gunzip.
+    listings_every: between looks at the market list, for a topic of every market.
 
     Raises InvalidRequestError for a value that is not above zero.
     """
@@ -35,8 +40,19 @@ class StreamSettings(Struct, frozen=True, kw_only=True):
     topics_per_socket: int | None = None
     max_sockets: int = 64
     max_frame_bytes: int = 16 * 2**20
+    listings_every: float = 60.0
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            if value is not None and not (isinstance(value, (int, float)) and 0 < value < math.inf):
+            if value is None and name in _OPTIONAL:
+                continue
+            if not (isinstance(value, (int, float)) and 0 < value < math.inf):
                 raise InvalidRequestError(f"{name} must be a number above zero, not {value!r}")
+            if name in _COUNTS and isinstance(value, float):
+                force_setattr(self, name, max(int(value), 1))
+
+
+def backoff(settings: StreamSettings, failures: int) -> float:
+    """The wait after so many failures in a row."""
+    ceiling = min(settings.backoff_cap, settings.backoff_first * 2.0 ** min(failures - 1, 30))
+    return ceiling * random.uniform(0.5, 1)

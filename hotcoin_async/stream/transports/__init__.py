@@ -22,6 +22,8 @@ def choose_transport(name: str) -> str:
 
 
 def opener(transport: str, url: str, proxy: str | None, ssl: SSLContext | None) -> Opener:
+    from .target import Target
+
     if transport == "picows":
         from .with_picows import open_link
     else:
@@ -31,7 +33,7 @@ def opener(transport: str, url: str, proxy: str | None, ssl: SSLContext | None) 
         secure = address is not None and address.startswith(("wss:", "https:"))
         return (ssl or _system_trust()) if secure else None
 
-    return functools.partial(open_link, url, tls(url), proxy, tls(proxy))
+    return functools.partial(open_link, Target.of(url, tls(url), proxy, tls(proxy)))
 
 
 @functools.cache

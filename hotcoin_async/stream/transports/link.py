@@ -7,6 +7,7 @@ from collections.abc import Callable
 from time import time_ns
 from typing import Protocol
 
+from ...access.refusals import retry_after
 from ...codec.gzip import TooLargeError
 
 # Frames handled in one turn of the event loop, so that a flood cannot starve other tasks.
@@ -18,6 +19,14 @@ MUTED_LOG = logging.Logger("hotcoin_async.transport", logging.CRITICAL + 1)
 
 class HandshakeError(Exception):
     """The server did not upgrade the connection. The text is safe to show."""
+
+    def __init__(self, status: int | None, wait: str | None = None, *, proxy: bool = False) -> None:
+        if proxy:
+            super().__init__(f"the proxy answered {status or 'badly'}")
+        else:
+            what = "a malformed reply" if status in (None, 101) else f"HTTP {status}"
+            super().__init__(f"the handshake got {what}")
+        self.retry_after = retry_after(wait, 0.0)
 
 
 class Link(Protocol):
@@ -60,7 +69,9 @@ class Inbox:
     def flush(self, transport: asyncio.Transport | None) -> None:
         self.reads += 1
         frames, now = self.frames, time_ns()
-        if len(frames) <= _SLICE and not self._backlog:
+        if self._ending is not None:
+            pass  # nothing behind a fault can be trusted
+        elif len(frames) <= _SLICE and not self._backlog:
             self._on_frames(frames, now)
         else:
             idle = not self._backlog

@@ -6,7 +6,6 @@ import re
 import socket
 from collections.abc import Callable
 from itertools import takewhile
-from ssl import SSLContext
 from typing import Any
 
 import picows
@@ -15,9 +14,11 @@ from python_socks import ProxyError  # a dependency of picows, which raises it
 
 from ...codec.gzip import TooLargeError
 from .link import MUTED_LOG, HandshakeError, Inbox, Link
+from .target import Target, connect_socket
 
 _TEXT = WSMsgType.TEXT
 _DATA = WSMsgType.BINARY, _TEXT
+_NEVER_OFFERED = "Sec-WebSocket-Extensions", "Sec-WebSocket-Protocol"
 _READ_BYTES = 256 * 1024  # as asyncio reads for other protocols
 
 
@@ -59,7 +60,9 @@ class _Link(picows.WSListener):
 
     def on_ws_frame(self, transport: WSTransport, frame: WSFrame) -> None:
         kind = frame.msg_type
-        if kind in _DATA and frame.fin:
+        if frame.rsv1 or frame.rsv2 or frame.rsv3:  # these need an extension, and we agree to none
+            self._end("the connection broke")
+        elif kind in _DATA and frame.fin:
             self._collect(frame.get_payload_as_bytes())
         elif kind in _DATA or kind == WSMsgType.CONTINUATION:
             self._on_fragment(frame.get_payload_as_bytes(), kind in _DATA, frame.fin)
@@ -114,42 +117,38 @@ class _Link(picows.WSListener):
             await self._transport.wait_disconnected()
 
 
-async def _connect_socket(host: str, port: int) -> socket.socket:
-    loop = asyncio.get_running_loop()
-    failure = OSError(f"{host} has no address")
-    for family, kind, _, _, address in await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM):
-        with contextlib.ExitStack() as on_failure:
-            try:
-                sock = on_failure.enter_context(socket.socket(family, kind))
-                sock.setblocking(False)
-                await loop.sock_connect(sock, address)
-            except OSError as error:
-                failure = error
-            else:
-                on_failure.pop_all()
-                return sock
-    raise failure
+def _refused(head: bytes) -> HandshakeError:
+    """From the raw reply, as picows does not parse one whose status HTTP leaves undefined."""
+    status = re.match(rb"HTTP/1\.\d (\d{3})\b", head)
+    wait = re.search(rb"(?im)^retry-after:(.*)", head)
+    return HandshakeError(
+        int(status[1]) if status else None, wait[1].strip().decode("latin-1") if wait else None
+    )
 
 
-async def open_link(
-    url: str, ssl: SSLContext | None, proxy: str | None, proxy_ssl: SSLContext | None, inbox: Inbox
-) -> Link:
+async def open_link(target: Target, inbox: Inbox) -> Link:
     # picows leaves its socket open when cancelled in the handshake, so we keep a handle on it.
     handles: list[socket.socket] = []
 
-    async def socket_factory(target: picows.WSParsedURL) -> socket.socket:
-        sock = await _connect_socket(target.host, target.port)
+    async def socket_factory(address: picows.WSParsedURL) -> socket.socket:
+        sock = await connect_socket(address.host, address.port)
         handles.append(sock.dup())
         return sock
+
+    def listener(request: picows.WSUpgradeRequest, response: picows.WSUpgradeResponse) -> _Link:
+        if any(name in response.headers for name in _NEVER_OFFERED):
+            raise HandshakeError(None)
+        return _Link(inbox)
 
     link = None
     try:
         _, link = await picows.ws_connect(
-            lambda: _Link(inbox),
-            url,
-            ssl_context=ssl,
-            proxy=proxy,
-            proxy_ssl_context=proxy_ssl,
+            listener,
+            str(target.url),
+            extra_headers=target.headers,
+            ssl_context=target.ssl,
+            proxy=target.proxy,
+            proxy_ssl_context=target.proxy_ssl,
             socket_factory=socket_factory,
             logger_name=MUTED_LOG,
             max_frame_size=inbox.max_bytes,
@@ -157,16 +156,15 @@ async def open_link(
             websocket_handshake_timeout=None,
         )
     except picows.WSHandshakeError as error:
-        why = f"HTTP {int(error.response.status)}" if error.response else "a malformed reply"
-        raise HandshakeError(f"the handshake got {why}") from None
+        raise _refused(error.raw_header or b"") from None
     except ProxyError as error:
         status = re.search(r"\b\d{3}$", str(error))
-        raise HandshakeError(f"the proxy answered {status[0] if status else 'badly'}") from None
+        raise HandshakeError(int(status[0]) if status else None, proxy=True) from None
     finally:
         for handle in handles:
             with handle, contextlib.suppress(OSError):
                 if link is None:
                     handle.shutdown(socket.SHUT_RDWR)
     if not isinstance(link, _Link):
-        raise HandshakeError("the handshake got no reply")
+        raise HandshakeError(None)
     return link

@@ -2,16 +2,22 @@
 
 import asyncio
 from functools import partial
-from ssl import SSLContext
 from typing import Any
 
 from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import InvalidProxyStatus, InvalidStatus, PayloadTooBig
+from websockets.exceptions import (
+    InvalidHandshake,
+    InvalidProxyMessage,
+    InvalidProxyStatus,
+    InvalidStatus,
+    PayloadTooBig,
+)
 from websockets.frames import Frame, Opcode
 from websockets.protocol import State
 
 from ...codec.gzip import TooLargeError
 from .link import MUTED_LOG, HandshakeError, Inbox, Link
+from .target import NEXT_ADDRESS_AFTER, USER_AGENT, Target, connect_socket
 
 _TEXT, _BINARY, _CONTINUATION = Opcode.TEXT, Opcode.BINARY, Opcode.CONT
 
@@ -75,26 +81,34 @@ class _Connect(connect):
         return exc  # a login must not follow a redirect to another host
 
 
-async def open_link(
-    url: str, ssl: SSLContext | None, proxy: str | None, proxy_ssl: SSLContext | None, inbox: Inbox
-) -> Link:
+async def open_link(target: Target, inbox: Inbox) -> Link:
     factory: Any = partial(_Link, inbox)
-    tls: dict[str, Any] = {k: v for k, v in {"ssl": ssl, "proxy_ssl": proxy_ssl}.items() if v}
+    tls = {"ssl": target.ssl, "proxy_ssl": target.proxy_ssl}
+    options: dict[str, Any] = {name: context for name, context in tls.items() if context}
+    if target.proxy is None:
+        options["sock"] = await connect_socket(target.url.raw_host or "", target.url.port or 0)
+    elif isinstance(asyncio.get_running_loop(), asyncio.BaseEventLoop):  # uvloop cannot race
+        options["happy_eyeballs_delay"] = NEXT_ADDRESS_AFTER
     try:
         link = await _Connect(
-            url,
+            str(target.url),
+            additional_headers=target.headers,
+            user_agent_header=USER_AGENT,
             create_connection=factory,
-            proxy=proxy,  # None also turns off the proxy environment variables
+            proxy=target.proxy,  # None also turns off the proxy environment variables
             logger=MUTED_LOG,
             compression=None,
             max_size=inbox.max_bytes,
             open_timeout=None,
             ping_interval=None,
-            **tls,
+            **options,
         )
     except InvalidStatus as error:
-        raise HandshakeError(f"the handshake got HTTP {error.response.status_code}") from None
+        wait = next(iter(error.response.headers.get_all("Retry-After")), None)
+        raise HandshakeError(error.response.status_code, wait) from None
     except InvalidProxyStatus as error:
-        raise HandshakeError(f"the proxy answered {error.response.status_code}") from None
+        raise HandshakeError(error.response.status_code, proxy=True) from None
+    except InvalidHandshake as error:
+        raise HandshakeError(None, proxy=isinstance(error, InvalidProxyMessage)) from None
     assert isinstance(link, _Link)
     return link
