@@ -55,9 +55,9 @@ async def test_an_unknown_or_ambiguous_symbol_gets_the_candidates(server):
     rows = [{"symbol": name, "amt_num": 2, "qty_num": 2} for name in ("AB-CD", "A-BCD", "ETH-USDT")]
     server.serve({"code": 0, "data": rows})
     client = server.client("hoo", validate=True)
-    with pytest.raises(InvalidRequestError, match="ambiguous.*'AB-CD' or 'A-BCD'"):
+    with pytest.raises(InvalidRequestError, match=r"ambiguous.*'AB-CD' or 'A-BCD'"):
         await client.place_order("abcd", "buy", 1, price=1)
-    with pytest.raises(InvalidRequestError, match="unknown symbol.*'ETH-USDT'"):
+    with pytest.raises(InvalidRequestError, match=r"unknown symbol.*'ETH-USDT'"):
         await client.market("ETHUSD")
     assert (await client.market("a_bcd")).symbol == "A-BCD"
     assert not sent(server, "/place")
