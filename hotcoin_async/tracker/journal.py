@@ -24,6 +24,7 @@ from .tasks import NAME
 log = logging.getLogger("hotcoin_async")
 
 _FLAGS = ("ours", "maybe_ours", "silent", "has_past", "seen", "cancel_sent", "inferred", "replaced")
+_UNREAD = "unread"  # the consumer has yet to hear of the order's end
 
 Key = tuple[Table, str]
 
@@ -83,6 +84,7 @@ class Journal:
         self._ledger: Ledger | None = None
         self._holdings: dict[str, Holding] = {}
         self._intents: dict[Placement, str] = {}
+        self._unread_ends: dict[str, Order] = {}
         self._about_to_leave: set[Placement] = set()
         self._dirty: dict[Key, Entry | Placement | Fill | None] = {}
         self._commit: asyncio.Task[HotcoinError | None] | None = None  # the newest
@@ -94,8 +96,10 @@ class Journal:
         intended = (row.order.symbol or "" for row in stored.intents.values())
         return list(dict.fromkeys((*stored.markets, *intended)))
 
-    def resume(self, ledger: Ledger, holdings: dict[str, Holding], now: float) -> list[Fill]:
-        """Fill these from the file, and return the fills that are still to be delivered."""
+    def resume(
+        self, ledger: Ledger, holdings: dict[str, Holding], now: float
+    ) -> list[Order | Fill]:
+        """Fill these from the file, and return the events that are still to be delivered."""
         stored, self._stored = self._stored, _Contents()
         self._ledger, self._holdings = ledger, holdings
         for symbol, market in stored.markets.items():
@@ -103,7 +107,10 @@ class Journal:
                 holdings[symbol] = market.holding
             if (page := ledger.pages.get(symbol)) and market.horizon_ms is not None:
                 page.horizon_ms, page.opened_at, page.started_at = market.horizon_ms, NEVER, now
+        events: list[Order | Fill] = list(stored.fills.values())
         for row in stored.orders.values():
+            if _UNREAD in row.flags:
+                events.append(row.order)
             if page := ledger.pages.get(row.order.symbol or ""):
                 ledger.restore(_entry_of(row, page, ledger, now))
             elif not row.order.status.is_final:
@@ -122,7 +129,7 @@ class Journal:
                 placement.lookalikes += filter(None, found)
                 page.placements.append(placement)
                 self._intents[placement] = key
-        return list(stored.fills.values())
+        return events
 
     def changed(self, what: Entry | Placement | Page) -> None:
         if isinstance(what, Page):
@@ -137,9 +144,20 @@ class Journal:
         self._mark(("fills", fill.id or ""), fill)
         self._mark(("markets", fill.symbol), None)
 
-    def delivered(self, fill: Fill) -> None:
-        if not self._closed:
-            self._mark(("fills", fill.id or ""), None)
+    def ended(self, order: Order) -> None:
+        """`open_orders` would not show this after a restart, so the event itself must last."""
+        if order.id is not None:
+            self._unread_ends[order.id] = order
+            self._order_changed(order)
+
+    def delivered(self, event: Order | Fill) -> None:
+        if self._closed:
+            return
+        if isinstance(event, Fill):
+            self._mark(("fills", event.id or ""), None)
+        elif event.id is not None and self._unread_ends.get(event.id) is event:
+            del self._unread_ends[event.id]
+            self._order_changed(event)
 
     def keeps_for_the_next_run(self, fill: Fill) -> bool:
         """Once closed, it could not record a delivery."""
@@ -170,6 +188,10 @@ class Journal:
         finally:
             self._closed = True
             await self._file.close()
+
+    def _order_changed(self, order: Order) -> None:
+        entry = self._ledger.find(order) if self._ledger else None
+        self._mark(("orders", order.id or ""), entry)
 
     def _mark(self, key: Key, source: Entry | Placement | Fill | None) -> None:
         self._dirty[key] = source
@@ -227,6 +249,8 @@ class Journal:
             row = json.encode(source)
         elif isinstance(source, Entry) and ledger.find(source.order) is source:
             flags = [flag for flag in _FLAGS if getattr(source, flag)]
+            if key[1] in self._unread_ends and source.order.status.is_final:
+                flags.append(_UNREAD)
             row = json.encode(
                 _OrderRow(
                     source.order, source.booked_value, source.booked_fee, flags, source.extras

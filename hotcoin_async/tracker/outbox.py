@@ -18,12 +18,12 @@ class Outbox:
         self._maxsize = math.ceil(maxsize)
         self._journal = journal
         self._dropped = 0
-        self._handed: Fill | None = None
+        self._handed: Order | Fill | None = None
 
-    def resume(self, undelivered: Iterable[Fill], markets: Mapping[str, Market]) -> None:
+    def resume(self, undelivered: Iterable[Order | Fill], markets: Mapping[str, Market]) -> None:
         self._markets.update(markets)
-        for fill in undelivered:
-            self.put(fill)
+        for event in undelivered:
+            self.put(event)
 
     def inventory(self, tracked: Iterable[Market]) -> dict[str, Inventory]:
         held = (market for symbol, market in self._markets.items() if symbol in self.holdings)
@@ -36,8 +36,10 @@ class Outbox:
         if len(self.events) >= self._maxsize:
             self._dropped += 1
             oldest = self.events.popleft()
-            if self._journal is not None and isinstance(oldest, Fill):
+            if self._journal is not None:
                 self._journal.delivered(oldest)
+        if self._journal is not None and isinstance(event, Order) and event.status.is_final:
+            self._journal.ended(event)
         self.events.append(event)
 
     def put_fill(self, fill: Fill, market: Market, *, close: bool) -> None:
@@ -48,7 +50,7 @@ class Outbox:
         self.put(fill)
 
     def asked(self) -> None:
-        """The consumer wants more, so it is done with the last fill."""
+        """The consumer wants more, so it is done with the last event."""
         if self._journal is not None and self._handed is not None:
             self._journal.delivered(self._handed)
             self._handed = None
@@ -66,6 +68,6 @@ class Outbox:
             if self._journal.keeps_for_the_next_run(event):
                 self.events.popleft()
                 return None
-            self.asked()  # another consumer may have taken one meanwhile
-            self._handed = event
+        self.asked()  # another consumer may have taken one meanwhile
+        self._handed = event
         return self.events.popleft()

@@ -228,6 +228,20 @@ async def test_an_exit_in_the_midst_of_reading_repeats_one_fill_at_most(sandbox,
     assert (len(read) <= 21, caplog.text) == (True, "")
 
 
+async def test_the_end_of_an_order_comes_again_until_it_has_been_read(sandbox, venue, path):
+    async with track(sandbox, venue, path) as tracker:
+        ended = await tracker.cancel(await ask(tracker, venue))
+        await ask(tracker, venue)  # its intent is stored behind that end
+        path = crash(path)
+    async with track(sandbox, venue, path) as tracker:
+        assert await anext(tracker) == ended
+        await ask(tracker, venue)
+        await anext(tracker)
+    async with track(sandbox, venue, path) as tracker:
+        assert len(tracker.open_orders) >= 1
+    assert ended.id not in [event.id for event in await collect(tracker)]
+
+
 async def test_a_restart_does_not_let_an_order_be_replaced_twice(sandbox, venue, path):
     async with track(sandbox, venue, path) as tracker:
         old = await ask(tracker, venue)
