@@ -45,7 +45,10 @@ class Catalogue:
         self.files.append(File(header.recording, header.part, header.time_ns, path))
         if header.time_ns < self._began_ns:
             self._began_ns, self.first_markets = header.time_ns, header.markets
-        self._learn(header)
+        try:
+            self._learn(header)
+        except DecodeError as error:
+            raise DecodeError(f"{path} has a damaged header: {error}") from None
 
     def read_on(self) -> None:
         try:
@@ -93,7 +96,10 @@ class Catalogue:
             channels = self.channels_of(spelled)
         except InvalidRequestError:  # the venue has no such topic
             return False
-        return not spelled.closed and any(channel.key in self.channels for channel in channels)
+        # Closed candles are made from running ones only if the files have none of their own.
+        return (self.is_complete or not spelled.closed) and any(
+            channel.key in self.channels for channel in channels
+        )
 
     def _every_line(self) -> Generator[Line, None, None]:
         for file in sorted(self.files, key=lambda file: file.time_ns):

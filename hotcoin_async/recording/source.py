@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 from ..errors import ClosedError, HotcoinError, InvalidRequestError
 from ..models import Market, Topic
 from ..models.symbols import BySymbol
-from ..stream.manager import _checked as checked
-from ..stream.outlet import Outlet
+from ..stream.outlet import Outlet, checked
 from .catalogue import Catalogue, by_symbol, markets_in
 from .play import Play
 from .reading import read_header

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from msgspec import Raw
+from msgspec.structs import replace
 
-from ..models import Book, Market
+from ..models import Book, Gap, Market, Resumed, Topic
 from ..serialize import plain, to_json
 from ..stream.buffer import ACCOUNT_EVENTS
 from ..stream.routes import Interest, Route
@@ -24,8 +25,9 @@ class WritingTap:
         self._topics: set[str] = set()
         # The routes being recorded, each with its count of pushes when it came up.
         self._routes: dict[Route, int] = {}
-        # Each subscriber closes candles for itself, and the file follows one of them.
-        self._closers: dict[str, Interest] = {}
+        # For each topic of closed candles, the subscriber whose events are written.
+        self._closers: dict[str, tuple[Interest, Route]] = {}
+        self._markers: dict[tuple[str, Topic[Any]], type] = {}
 
     def catch_up(self, interest: Interest) -> None:
         """Take on a topic that was subscribed before the recording began."""
@@ -58,7 +60,7 @@ class WritingTap:
 
     def left(self, route: Route) -> None:
         if self._routes.pop(route, None) is not None:
-            closed = [topic for topic, each in self._closers.items() if route in each.routes]
+            closed = [topic for topic, (_, its) in self._closers.items() if its is route]
             for topic in closed:
                 del self._closers[topic]
             self._writer.note(Left(time.time_ns(), [route.channel.key, *closed]))
@@ -67,33 +69,43 @@ class WritingTap:
         if not self._is_wanted(interest):
             return
         topic, now = plain(interest.spelled), time.time_ns()
-        if topic not in self._topics:
+        self._markers.clear()
+        if topic not in self._topics or interest.markets:
             self._topics.add(topic)
             self._writer.note(Subscribed(now, topic))
         if interest.spelled.closed and not self._has_closer(topic):
             if topic in self._closers:
                 self._writer.note(Left(now, [topic]))
-            self._closers[topic] = interest
+            self._closers[topic] = interest, interest.routes[0]
             self._writer.note(Up(now, topic))
 
     def made(self, interest: Interest, events: Sequence[Any]) -> None:
-        route = interest.routes[0]
-        if route not in self._routes:
-            return
-        channel = route.channel.key
-        if interest.spelled.closed:
-            channel = plain(interest.spelled)
-            if not self._has_closer(channel):
-                self._closers[channel] = interest
-            if self._closers[channel] is not interest:
-                return
-        elif isinstance(events[0], Book):
-            if route.pushes != self._routes[route]:
-                return  # fetched for a late subscriber: the file has this book already
+        for event in events if self._is_wanted(interest) else ():
+            if isinstance(event, Gap | Resumed) and event.topic == interest.topic:
+                event = replace(event, topic=interest.spelled)
+            if (channel := self._channel_unless_repeated(interest, event)) is not None:
+                text = to_json(event)
+                self._writer.offer(Event(time.time_ns(), channel, Raw(text)), len(text))
+
+    def _channel_unless_repeated(self, interest: Interest, event: Any) -> str | None:
+        """Each subscriber of a topic is given its own copy, and the file wants one."""
+        topic: str = plain(interest.spelled)
+        if isinstance(event, Book):
+            route = interest.routes[0]
+            if route.pushes != self._routes.get(route):
+                return None
             self._routes[route] = -1
-        for event in events:
-            text = to_json(event)
-            self._writer.offer(Event(time.time_ns(), channel, Raw(text)), len(text))
+            return route.channel.key
+        if interest.spelled.closed and interest.routes:
+            if isinstance(event, Resumed) or (isinstance(event, Gap) and event.lost is None):
+                return None  # the channel's own lines say it
+            if not self._has_closer(topic):
+                self._closers[topic] = interest, interest.routes[0]
+            return topic if self._closers[topic][0] is interest else None
+        if self._markers.get((topic, event.topic)) is type(event):
+            return None
+        self._markers[topic, event.topic] = type(event)
+        return topic
 
     def markets(self, markets: list[Market]) -> None:
         if markets != self._markets:
@@ -107,5 +119,4 @@ class WritingTap:
         return [route.channel.key for route in routes if route in self._routes]
 
     def _has_closer(self, topic: str) -> bool:
-        closer = self._closers.get(topic)
-        return closer is not None and closer in closer.routes[0].interests
+        return topic in self._closers and bool(self._closers[topic][0].routes)

@@ -19,6 +19,7 @@ from .lines import (
     Lost,
     Markets,
     State,
+    Subscribed,
     Unreadable,
     Up,
 )
@@ -89,7 +90,9 @@ class _Run:
     def steps(self, line: Line) -> Iterator[Step]:
         now = line.time_ns
         match line:
-            case Frame() | Event():
+            case Event() if self._owners.get(line.channel, self) is self:
+                yield line
+            case Frame():
                 yield from self._claim(now, [line.channel])  # its Up may have been damaged
                 if self._owners[line.channel] is self:
                     yield line
@@ -115,7 +118,7 @@ class _Run:
             case Lost() | Damage():
                 covered = {channel for channel, run in self._owners.items() if run is not self}
                 yield Hole(now, type(line) is Damage, covered)
-            case Markets():
+            case Markets() | Subscribed():
                 yield line
 
     def _claim(self, now: int, channels: list[str]) -> Iterator[Up]:
