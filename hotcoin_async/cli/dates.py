@@ -92,7 +92,7 @@ def _from_now(typed: str) -> datetime | None:
 
 def _from_calendar(typed: str) -> datetime:
     # Python takes any character for the "T": a digit, or the sign of a zone.
-    if not typed[:9].isdigit() and typed[10:11] != "+":
+    if not re.match(r"\d{9}", typed) and typed[10:11] != "+":
         with suppress(ValueError):
             found = datetime.fromisoformat(typed.upper())
             return found.replace(tzinfo=found.tzinfo or UTC)

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import topics
 from ..errors import InvalidRequestError
-from ..models import Candle, Topic
+from ..models import Topic
 from ..models.intervals import interval_of, period_ms
 
 TOPIC_FORMS = (
@@ -48,7 +48,7 @@ def _kline(text: str, parts: list[str]) -> Topic[Any]:
     parts = parts[:-1] if closed else parts
     if len(parts) not in (2, 3) or not all(parts):
         raise ArgumentTypeError(f"{text!r} needs a symbol and an interval, as in kline:BTC/USDT:1m")
-    return Topic("kline", Candle, ":".join(parts[:-1]), interval(parts[-1]), closed)
+    return topics.kline(":".join(parts[:-1]), interval(parts[-1]), closed=closed)
 
 
 def interval(text: str) -> str:

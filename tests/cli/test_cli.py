@@ -2,53 +2,21 @@ import asyncio
 import csv
 import json
 import os
+import re
 import signal
 import sys
 import time
-from datetime import UTC, datetime
 from itertools import pairwise
 
 import pytest
 
-from hotcoin_async import RateLimiter
-from hotcoin_async.cli import main
+from hotcoin_async import Book, Candle, Ticker, Trade, from_json
 from hotcoin_async.sandbox import Sandbox
 from tests.helpers import VENUES, until
 
+from .running import SPOT, flags, iso
+
 PROGRAM = sys.executable, "-m", "hotcoin_async"
-SPOT = VENUES["spot"]
-
-
-@pytest.fixture(autouse=True)
-def keys(monkeypatch):
-    for prefix in ("HOTCOIN", "HOO"):
-        monkeypatch.setenv(f"{prefix}_API_KEY", Sandbox.key)
-        monkeypatch.setenv(f"{prefix}_API_SECRET", Sandbox.secret)
-
-
-@pytest.fixture
-def hotcoin(capsys, monkeypatch):
-    """Runs a command in a thread, so that this loop can serve it."""
-    monkeypatch.setattr("hotcoin_async.cli.connect.RateLimiter", lambda: RateLimiter(speed=100))
-
-    async def run(command, sandbox=None, venue=SPOT):
-        argv = command.split() + (flags(sandbox, venue) if sandbox else [])
-        try:
-            status = await asyncio.to_thread(main, argv)
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
-
-
-def flags(sandbox, venue):
-    urls = ["--base-url", sandbox.base_url, "--ws-url", sandbox.ws_url(venue.name)]
-    return ["--venue", venue.name, *urls]
-
-
-def iso(seconds):
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M")
 
 
 async def test_the_demo_says_it_is_simulated_and_shows_each_step(hotcoin):
@@ -116,6 +84,45 @@ async def test_stream_prints_json_lines(hotcoin, venue):
 
 
 @pytest.mark.parametrize(
+    ("typed", "kind"),
+    [
+        ("trades:ETHUSDT", Trade),
+        ("'Book: eth-usdt'", Book),
+        ("ticker:ETH_USDT", Ticker),
+        ("candles:ETH/USDT:60m", Candle),
+    ],
+)
+async def test_stream_takes_other_names_and_its_lines_load(hotcoin, sandbox, venue, typed, kind):
+    running = asyncio.create_task(hotcoin(f"stream {typed} --count 1", sandbox, venue))
+    while not (await asyncio.wait([running], timeout=0.02))[0]:
+        sandbox.trade(venue.symbol, "buy", venue.size)
+    event = from_json(running.result()[1])
+    assert (type(event), event.symbol, getattr(event, "interval", "1h")) == (
+        kind,
+        venue.symbol,
+        "1h",
+    )
+
+
+async def test_a_line_of_stream_keeps_its_keys_and_their_order(hotcoin):
+    _, out, _ = await hotcoin("stream trade:BTC/USDT:USDT --count 1 --sandbox --venue perpetual")
+    assert re.fullmatch(
+        r'{"type":"Trade","symbol":"btcusdt","side":"(buy|sell)","price":"[\d.]+",'
+        r'"quantity":"[\d.]+","time_ms":\d{13},"received_ns":\d{19}}\n',
+        out,
+    )
+
+
+@pytest.mark.parametrize("more", ["", "--start 2020-01-01"])
+async def test_klines_counts_from_the_end(hotcoin, sandbox, more):
+    end = int(time.time()) // 3600 * 3600
+    command = f"klines ETHUSDT --interval 1H --count 600 --end {end}000 {more}"
+    _, out, err = await hotcoin(command, sandbox)
+    times = [int(row["time_ms"]) // 1000 for row in csv.DictReader(out.splitlines())]
+    assert (times, err) == (list(range(end - 600 * 3600, end, 3600)), "")
+
+
+@pytest.mark.parametrize(
     ("command", "complaint"),
     [
         ("depth NOPE --sandbox", "unknown symbol"),
@@ -128,6 +135,14 @@ async def test_stream_prints_json_lines(hotcoin, venue):
         ("stream trade --sandbox", "is not trade:SYMBOL"),
         ("klines BTC/USDT --sandbox --start tomorrow", "is not a time"),
         ("klines BTC/USDT --sandbox --start 2026-01-01 --interval 7", "interval must"),
+        ("klines BTC/USDT --sandbox --interval 1M", "write 1m for minutes, or 1mo for months"),
+        ("klines BTC/USDT --sandbox --start 2026-02-01 --e 2026-01-01", "--start is after --end"),
+        ("fills BTC/USDT --sandbox --start 1767225600", "looks like seconds"),
+        ("stream candles:BTC/USDT --sandbox", "needs a symbol and an interval"),
+        ("stream accounts:BTC --sandbox", "is not trade:SYMBOL"),
+        ("stream ticker: --sandbox", "is not trade:SYMBOL"),
+        ("positions --sandbox --venue spot", "perpetual"),
+        ("funding --sandbox --history", "need a symbol"),
         ("watch BTC/USDT --sandbox", "needs a terminal"),
     ],
 )
@@ -152,69 +167,6 @@ async def test_a_refusal_is_named_in_english(hotcoin, sandbox, venue, monkeypatc
     status, _, err = await hotcoin("balance", sandbox, venue)
     assert (status, err.count("\n")) == (1, 1)
     assert err.startswith("hotcoin: AuthenticationError: ")
-
-
-async def checks(hotcoin, sandbox, venue=SPOT, more=""):
-    async def keep_trading():
-        while True:
-            sandbox.trade(venue.symbol, "buy", venue.size)
-            await asyncio.sleep(0.02)
-
-    trading = asyncio.create_task(keep_trading())
-    status, out, _ = await hotcoin(f"check --json --symbol ETH/USDT {more}", sandbox, venue)
-    trading.cancel()
-    return status, {row["check"]: row for row in json.loads(out)["checks"]}, out
-
-
-def having(rows, result):
-    return {name for name, row in rows.items() if row["result"] == result}
-
-
-async def test_check_passes_a_healthy_venue_and_only_reads(hotcoin, sandbox, venue):
-    await venue.bid(venue.client(sandbox), "2501")
-    sandbox.faults.clock_skew, before = 40, len(sandbox.requests)
-    status, rows, _ = await checks(hotcoin, sandbox, venue)
-    assert (status, having(rows, "FAIL"), having(rows, "skip")) == (0, set(), set())
-    assert {"order_fills", "topic orders", "topic depth"} < having(rows, "pass")
-    assert 38_000 < int(rows["clock offset"]["detail"].split()[3]) < 42_000
-    assert {request.method for request in sandbox.requests[before:]} == {"GET"}
-    assert len(sandbox.orders) == 1
-
-
-async def test_check_names_the_endpoint_and_field_and_shows_no_balance(hotcoin, sandbox):
-    asset = {"currency": "USDT", "free": "31337.25", "frozen": [], "key": sandbox.key}
-    sandbox.faults.reply("/v3/balance", json.dumps({"code": 200, "data": {"assets": [asset]}}))
-    sandbox.faults.reply("/v1/balance", "31337.25", status=404)
-    sandbox.faults.refuse_login = True
-    status, rows, out = await checks(hotcoin, sandbox)
-    failed = {"balances", "balances, v1", "topic accounts", "topic orders"}
-    assert (status, having(rows, "FAIL")) == (1, failed)
-    assert "GET /v3/balance" in rows["balances"]["detail"]
-    assert "assets[0].frozen" in rows["balances"]["detail"]
-    assert not any(secret in out for secret in ("31337", sandbox.key, sandbox.secret))
-
-
-async def test_check_fails_a_silent_topic_and_names_a_bad_field(hotcoin, server, monkeypatch):
-    for name in ("HOTCOIN_API_SECRET", "HOTCOIN_API_KEY"):
-        monkeypatch.delenv(name)
-    bad = {"ch": "market.btc_usdt.trade.detail", "data": [{"price": "x", "amount": "1", "ts": 1}]}
-    server.answer = lambda m: server.acknowledge(m) + [bad] * (m.get("sub") == bad["ch"])
-    server.serve({"code": 200, "data": None})
-    socket = server.url.replace("http", "ws") + "/ws"
-    status, out, _ = await hotcoin(f"check --wait 0.1 --base-url {server.url} --ws-url {socket}")
-    lines = {line.split("  ")[0]: line for line in out.splitlines()}
-    assert status == 1
-    assert "FAIL" in lines["topic depth"] and "no push in 0.1 s" in lines["topic depth"]
-    assert "[0].price" in lines["topic trade"]
-    assert "skip" in lines["balances"]
-
-
-async def test_check_finds_the_perpetual_signing_host(hotcoin):
-    venue = VENUES["perpetual"]
-    async with Sandbox(live=False, rate_limits=False, perpetual_sign_host="api.hotcoin.top") as box:
-        status, rows, _ = await checks(hotcoin, box, venue)
-    assert status == 0
-    assert "'api.hotcoin.top' is accepted" in rows["signing host"]["detail"]
 
 
 async def start(*argv, **pipes):
