@@ -39,9 +39,11 @@ class Slip:
 
     def end(self, outcome: Placed | None) -> None:
         """None means that its caller gave up."""
+        if self.outcome is not None:
+            return
         if outcome is None and self.permit.left:
             outcome = UnknownOutcomeError("its caller gave up waiting", ref=self.ticket.ref())
-        self.outcome = self.outcome or outcome or WithdrawnError("its caller gave up")
+        self.outcome = outcome or WithdrawnError("its caller gave up")
         if self._ended is not None:
             self._ended.set()
 

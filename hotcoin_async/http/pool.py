@@ -69,7 +69,7 @@ class Pool:
         if method != "POST":
             middlewares = (_send_once,)
         if self.idle is None:
-            middlewares = (self._learn_the_way, *middlewares)
+            middlewares = (self._learner(), *middlewares)
         try:
             async with asyncio.timeout_at(deadline):
                 response = await session.request(
@@ -106,11 +106,16 @@ class Pool:
             await self.idle.discard()  # what killed one connection has often killed them all
         return NoReply(why, sent=True)
 
-    async def _learn_the_way(
-        self, request: aiohttp.ClientRequest, handler: aiohttp.ClientHandlerType
-    ) -> aiohttp.ClientResponse:
-        self.idle = self.idle or IdleConnections(request)
-        return await handler(request)
+    def _learner(self) -> aiohttp.ClientMiddlewareType:
+        """A closure, since aioresponses would deep-copy a bound method, with the event loop."""
+
+        async def learn(
+            request: aiohttp.ClientRequest, handler: aiohttp.ClientHandlerType
+        ) -> aiohttp.ClientResponse:
+            self.idle = self.idle or IdleConnections(request)
+            return await handler(request)
+
+        return learn
 
     def _open(self) -> aiohttp.ClientSession:
         self._session = aiohttp.ClientSession(

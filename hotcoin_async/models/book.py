@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import msgspec
 
-from ..errors import InvalidRequestError
 from ..extras import from_extra
-from .enums import Side
+from .enums import Side, choice
 from .levels import LazyLevels, Level
 from .numbers import EXACT, ZERO, Amount, counted, divide, positive
 
@@ -58,12 +57,10 @@ class Book(msgspec.Struct, frozen=True, gc=False):
 
         It is None if the book holds less than that.
         """
-        taking = str(side).strip().lower()
-        if taking not in (Side.BUY, Side.SELL):
-            raise InvalidRequestError(f"side must be 'buy' or 'sell', not {side!r:.40}")
+        taking = choice("side", side, Side)
         wanted = left = positive("quantity", quantity)
         value = ZERO
-        for price, offered in self.asks if taking == Side.BUY else self.bids:
+        for price, offered in self.asks if taking is Side.BUY else self.bids:
             taken = min(left, offered)
             value, left = EXACT.fma(price, taken, value), EXACT.subtract(left, taken)
             if not left:

@@ -1,7 +1,8 @@
 """String enums. A value from the exchange that we do not know becomes UNKNOWN."""
 
+import functools
 from enum import StrEnum
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from ..errors import InvalidRequestError
 
@@ -84,9 +85,14 @@ E = TypeVar("E", bound=_OpenEnum)
 
 def choice(name: str, value: str, options: type[E]) -> E:
     """Read a caller's word, in any letter case. UNKNOWN is never a choice."""
-    word = value.strip().replace("-", "_").upper() if isinstance(value, str) else ""
-    member = options.__members__.get(word)
-    if member is None or member == "unknown":
-        known = ", ".join(option for option in options if option != "unknown")
-        raise InvalidRequestError(f"{name} must be one of {known}; got {value!r}")
-    return member
+    words = _words(options)
+    if isinstance(value, str):
+        member = words.get(value) or words.get(value.strip().replace("-", "_").lower())
+        if member is not None:
+            return member  # type: ignore[no-any-return]
+    raise InvalidRequestError(f"{name} must be one of {', '.join(words)}; got {value!r}")
+
+
+@functools.cache
+def _words(options: type[StrEnum]) -> dict[str, Any]:
+    return {member.value: member for member in options if member != "unknown"}

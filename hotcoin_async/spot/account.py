@@ -266,7 +266,7 @@ class SpotAccount(Account):
 def _order_fields(ticket: Ticket) -> dict[str, object]:
     return {
         "symbol": ticket.symbol,
-        "type": ticket.side.value,
+        "type": str(ticket.side),
         "tradePrice": ticket.price and f"{ticket.price:f}",
         "tradeAmount": f"{ticket.quantity or ticket.value:f}",
         "clientOrderId": ticket.client_id,
