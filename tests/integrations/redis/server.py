@@ -5,11 +5,60 @@ import shutil
 import signal
 import socket
 import subprocess
+from contextlib import suppress
 
 from redis.asyncio import Redis
 
 PROGRAM = shutil.which("redis-server") or shutil.which("valkey-server")
+NO_SERVER = "the Redis tests need redis-server or valkey-server on PATH"
 PASSWORD = "s3cret/pass"
+
+
+class Cable:
+    """A way to the server that a test can cut."""
+
+    def __init__(self, server):
+        self._server, self._ends, self._tasks = server, set(), set()
+        self.is_cut = False
+        self.loses_reply_to = None  # once: what a request holds
+
+    async def __aenter__(self):
+        self._listener = await asyncio.start_server(self._join, "127.0.0.1", 0)
+        port = self._listener.sockets[0].getsockname()[1]
+        self.url = self._server.url.replace(f":{self._server.port}", f":{port}")
+        return self
+
+    async def __aexit__(self, *exc_info):
+        self._listener.close()
+        self.cut()
+        await asyncio.gather(*self._tasks)
+
+    def cut(self):
+        self.is_cut = True
+        while self._ends:
+            self._ends.pop().transport.abort()
+
+    def mend(self):
+        self.is_cut = False
+
+    async def _join(self, near_in, near_out):
+        self._tasks.add(asyncio.current_task())
+        far_in, far_out = await asyncio.open_connection("127.0.0.1", self._server.port)
+        self._ends |= {near_out, far_out}
+        doomed = False
+
+        async def carry(source, sink):
+            nonlocal doomed
+            with suppress(OSError):
+                while not self.is_cut and (data := await source.read(2**16)):
+                    if doomed and source is far_in:
+                        break
+                    if self.loses_reply_to and self.loses_reply_to in data:
+                        doomed, self.loses_reply_to = True, None
+                    sink.write(data)
+            sink.close()
+
+        await asyncio.gather(carry(near_in, far_out), carry(far_in, near_out))
 
 
 class RedisServer:
@@ -30,6 +79,10 @@ class RedisServer:
                 if probe.connect_ex(("127.0.0.1", self.port)) == 0:
                     return
             await asyncio.sleep(0.005)
+
+    async def restart(self):
+        self.kill()
+        await self.start()
 
     def kill(self):
         self._process.kill()
