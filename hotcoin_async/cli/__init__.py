@@ -12,7 +12,7 @@ from .arguments import parse
 
 __all__ = ["main"]
 
-_RUN_UNTIL_STOPPED = ("stream", "record", "watch", "sandbox")
+_RUN_UNTIL_STOPPED = ("stream", "record", "relay", "watch", "sandbox")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

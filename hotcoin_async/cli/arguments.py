@@ -14,6 +14,7 @@ from . import (
     klines,
     reads,
     record,
+    relay,
     serve,
     stream,
     tables,
@@ -97,6 +98,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     command("watch", watch.run, "view a market's book and trades live", symbol, venue)
 
+    relay.add_flags(command("relay", relay.run, "publish events to Redis, for many bots", venue))
     serve.add_flags(command("sandbox", serve.run, "serve the simulated exchange", output))
     return parser.parse_args(argv)
 
