@@ -118,6 +118,7 @@ class Recorder:
         if self._tap is not None:
             self._client.streams.context.taps.remove(self._tap)
             self._client.markets.listeners.remove(self._tap.markets)
+            self._tap.release()
             self._tap = None
             self._writer.note(End(time.time_ns()))
         await asyncio.wait([asyncio.wrap_future(self._writer.closed)], timeout=_CLOSE_SECONDS)

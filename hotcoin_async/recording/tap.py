@@ -1,5 +1,6 @@
 """Turns what happens on a client's sockets into lines for the writer."""
 
+import asyncio
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -7,11 +8,11 @@ from typing import Any
 from msgspec import Raw
 from msgspec.structs import replace
 
-from ..models import Book, Gap, Market, Resumed, Topic
+from ..models import Book, Candle, Gap, Market, Resumed, Topic
 from ..serialize import plain, to_json
 from ..stream.buffer import ACCOUNT_EVENTS
 from ..stream.routes import Interest, Route
-from .lines import Down, Event, Frame, Left, Markets, Subscribed, Unreadable, Up
+from .lines import Down, Event, Frame, Left, Line, Markets, Subscribed, Unreadable, Up
 from .writer import Writer
 
 _LONGEST_UNREADABLE = 2**16
@@ -28,6 +29,7 @@ class WritingTap:
         # For each topic of closed candles, the subscriber whose events are written.
         self._closers: dict[str, tuple[Interest, Route]] = {}
         self._markers: dict[tuple[str, Topic[Any]], type] = {}
+        self._held: tuple[Route, Frame] | None = None
 
     def catch_up(self, interest: Interest) -> None:
         """Take on a topic that was subscribed before the recording began."""
@@ -38,10 +40,25 @@ class WritingTap:
             self.running(interest)
 
     def frame(self, route: Route, data: bytes, received_ns: int) -> None:
-        if route in self._routes:
-            self._writer.offer(Frame(received_ns, route.channel.key, data), len(data))
+        if self._held is not None:
+            self.release()
+        if route not in self._routes:
+            return
+        frame = Frame(received_ns, route.channel.key, data)
+        if self._closers and route.event_type is Candle:
+            # A candle that this push closes is delivered ahead of it, and is written so too.
+            self._held = route, frame
+            asyncio.get_running_loop().call_soon(self.release)
+        else:
+            self._writer.offer(frame, len(data))
+
+    def release(self) -> None:
+        if self._held is not None:
+            (_, frame), self._held = self._held, None
+            self._writer.offer(frame, len(frame.frame))
 
     def unreadable(self, routes: Iterable[Route], data: bytes, received_ns: int) -> None:
+        self.release()
         routes = list(routes)
         if channels := self._channels(routes):
             # On a socket that has logged in, it could be about the login or the account.
@@ -52,18 +69,18 @@ class WritingTap:
     def up(self, route: Route) -> None:
         if all(map(self._is_wanted, route.interests)):
             self._routes[route] = route.pushes
-            self._writer.note(Up(time.time_ns(), route.channel.key))
+            self._note(Up(time.time_ns(), route.channel.key))
 
     def down(self, routes: Iterable[Route]) -> None:
         if channels := self._channels(routes):
-            self._writer.note(Down(time.time_ns(), channels))
+            self._note(Down(time.time_ns(), channels))
 
     def left(self, route: Route) -> None:
         if self._routes.pop(route, None) is not None:
             closed = [topic for topic, (_, its) in self._closers.items() if its is route]
             for topic in closed:
                 del self._closers[topic]
-            self._writer.note(Left(time.time_ns(), [route.channel.key, *closed]))
+            self._note(Left(time.time_ns(), [route.channel.key, *closed]))
 
     def running(self, interest: Interest) -> None:
         if not self._is_wanted(interest):
@@ -72,14 +89,16 @@ class WritingTap:
         self._markers.clear()
         if topic not in self._topics or interest.markets:
             self._topics.add(topic)
-            self._writer.note(Subscribed(now, topic))
+            self._note(Subscribed(now, topic))
         if interest.spelled.closed and not self._has_closer(topic):
             if topic in self._closers:
-                self._writer.note(Left(now, [topic]))
+                self._note(Left(now, [topic]))
             self._closers[topic] = interest, interest.routes[0]
-            self._writer.note(Up(now, topic))
+            self._note(Up(now, topic))
 
     def made(self, interest: Interest, events: Sequence[Any]) -> None:
+        if self._held is not None and self._held[0] not in interest.routes:
+            self.release()
         for event in events if self._is_wanted(interest) else ():
             if isinstance(event, Gap | Resumed) and event.topic == interest.topic:
                 event = replace(event, topic=interest.spelled)
@@ -110,7 +129,11 @@ class WritingTap:
     def markets(self, markets: list[Market]) -> None:
         if markets != self._markets:
             self._markets = markets
-            self._writer.note(Markets(time.time_ns(), Raw(to_json(markets))))
+            self._note(Markets(time.time_ns(), Raw(to_json(markets))))
+
+    def _note(self, line: Line) -> None:
+        self.release()
+        self._writer.note(line)
 
     def _is_wanted(self, interest: Interest) -> bool:
         return self._private or interest.spelled.event_type not in ACCOUNT_EVENTS

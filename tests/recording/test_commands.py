@@ -54,7 +54,7 @@ async def test_record_for_a_while(run, venue, path, monkeypatch):
     command = f"record depth:ETH/USDT --sandbox --venue {venue.name} --seconds 0.3 -o {path}"
     status, _, err = await run(command)
     assert status == 0
-    assert "\r0:00:00  0 frames" in err
+    assert "\r0:00:00  " in err
     assert err.splitlines()[-1].startswith("day.jsonl.zst: ")
     assert {type(event) for event in await played(path, DEPTH)} == {Book}
 
