@@ -190,12 +190,12 @@ async def test_a_burst_beyond_the_cap_is_counted(relay, feed, sandbox):
 async def test_the_command_relays_until_it_dies(relay, feed, redis, sandbox, death, monkeypatch):
     monkeypatch.delenv("PYTHONDEVMODE", raising=False)  # it would log the slow imports
     urls = ("--base-url", sandbox.base_url, "--ws-url", sandbox.ws_url("spot"))
-    command = ("-m", "hotcoin_async", "relay", "--redis", redis.url, "trade:*", "--part", "1/2")
+    command = ("-m", "hotcoin_async", "relay", "--redis", redis.url, "trade:*", "--part", "2/3")
     process = await asyncio.create_subprocess_exec(sys.executable, *command, *urls, stderr=-1)
     try:
         assert b"The relay is running" in await process.stderr.readline()
         relayed = {key.split(":")[-1] for key in await redis.ask("KEYS", "hotcoin:lease:*")}
-        assert relayed == {"btc_usdt"}
+        assert relayed == {"btc_usdt", "doge_usdt"}  # by CRC-32; eth_usdt is in part 3
         topic = topics.trade(min(relayed))
         events = await feed.subscribe(topic)
         sandbox.trade(topic.symbol, "buy", "0.01")

@@ -1,0 +1,1 @@
+"""Many processes on one Redis. Run it with `python -m benchmarks.fleet`."""
