@@ -69,7 +69,7 @@ async def test_what_has_denies_raises(sandbox):
         denied = [n for n in denied if inspect.iscoroutinefunction(getattr(exchange, n))]
         assert len(denied) > 50
         for name in denied:
-            with pytest.raises(ccxt.ExchangeError, match=r"not support|requires|deprecated"):
+            with pytest.raises((ccxt.NotSupported, ccxt.BadRequest, ccxt.ArgumentsRequired)):
                 print(name, await sample_call(getattr(exchange, name)))
     assert sandbox.orders == []
 

@@ -1,7 +1,5 @@
 """Markets, public data and histories through ccxt."""
 
-from urllib.parse import parse_qs
-
 import ccxt
 import pytest
 
@@ -28,10 +26,8 @@ async def test_tickers_books_and_trades_show_the_market(sandbox, symbol):
     async with opened(sandbox) as exchange:
         tickers = await exchange.fetch_tickers([symbol])
         assert list(tickers) == [symbol]
-        assert tickers[symbol]["last"] == 2500.25
-        ticker = await exchange.fetch_ticker(symbol)
-        quotes = (2499.75, 2500.25) if symbol == SPOT else (None, None)
-        assert pick(ticker, "bid ask last") == (*quotes, 2500.25)
+        for ticker in (tickers[symbol], await exchange.fetch_ticker(symbol)):
+            assert pick(ticker, "bid ask last") == (2499.75, 2500.25, 2500.25)
         book = await exchange.fetch_order_book(symbol, 2)
         assert [price for price, _ in book["bids"]] == [2499.75, 2499.5]
         (trade,) = await exchange.fetch_trades(symbol, limit=1)
@@ -98,8 +94,7 @@ async def test_funding_comes_with_the_mark_and_index_prices(sandbox):
         assert newer["timestamp"] - older["timestamp"] == 8 * HOUR
         for fetch in (exchange.fetch_ohlcv, exchange.fetch_mark_ohlcv, exchange.fetch_index_ohlcv):
             await fetch(SWAP)
-    asked = [parse_qs(request.query)["klineType"] for request in sandbox.requests[-3:]]
-    assert asked == [["1"], ["2"], ["3"]]
+    assert [request.params["klineType"] for request in sandbox.requests[-3:]] == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize(

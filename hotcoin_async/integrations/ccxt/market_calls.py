@@ -4,7 +4,10 @@ import asyncio
 from typing import Any
 
 import ccxt
+from msgspec.structs import replace
 
+from ...client import Client
+from ...models import Ticker
 from ...models.intervals import period_ms
 from ...perpetual import HotcoinPerpetual
 from ...spot import HotcoinSpot
@@ -37,11 +40,23 @@ async def fetch_markets(exchange: Exchange, params: Params = None) -> list[Row]:
     return [market_row(exchange, market) for markets in lists for market in markets.values()]
 
 
+async def _quoted(client: Client[Any], tickers: dict[str, Ticker]) -> dict[str, Ticker]:
+    """A perpetual's ticker has no bid or ask, and ccxt programs take their prices from those."""
+    if not isinstance(client, HotcoinPerpetual):
+        return tickers
+    best = await client.best_bid_offers()
+    return tickers | {
+        name: replace(tickers[name], bid=best[name].bid, ask=best[name].ask)
+        for name in tickers.keys() & best.keys()
+    }
+
+
 async def fetch_ticker(exchange: Exchange, symbol: str, params: Params = None) -> Row:
     """One market's last 24 hours."""
     only(params)
     market = market_of(exchange, symbol)
-    ticker = await venue_of(exchange, market["type"]).client.ticker(market["id"])
+    client = venue_of(exchange, market["type"]).client
+    (ticker,) = (await _quoted(client, {market["id"]: await client.ticker(market["id"])})).values()
     return ticker_row(exchange, ticker, market)
 
 
@@ -51,7 +66,8 @@ async def fetch_tickers(
     """Tickers by symbol. With no symbols, all of `params["type"]` or of the default type."""
     markets = markets_of(exchange, symbols)
     kind = type_of(exchange, only(params, "type"), *markets)
-    tickers = await venue_of(exchange, kind).client.tickers()
+    client = venue_of(exchange, kind).client
+    tickers = await _quoted(client, await client.tickers())
     pairs = with_markets(exchange, kind, tickers, markets)
     return {market["symbol"]: ticker_row(exchange, ticker, market) for market, ticker in pairs}
 
