@@ -113,7 +113,7 @@ def server(folder: Path) -> Iterator[int]:
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "key")
     os.environ["SSL_CERT_FILE"] = str(folder / "ca.pem")
     command = [sys.executable, "-m", "benchmarks.speed.server", str(folder / "key")]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         try:
             assert process.stdout is not None
             yield int(process.stdout.readline().split()[1])

@@ -72,7 +72,6 @@ class State(_Line):
 class Header(State, kw_only=True):
     format: str
     version: int
-    library: str
     venue: str
     zone: str | None = None
     clock_offset_ms: int = 0

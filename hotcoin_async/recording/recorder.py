@@ -10,7 +10,6 @@ from typing import Any, Literal, Self
 
 from msgspec import Raw
 
-from .. import __version__
 from ..client import Client
 from ..errors import ClosedError, InvalidRequestError
 from ..serialize import to_json
@@ -136,7 +135,6 @@ class Recorder:
             Raw(markets),
             format=FORMAT,
             version=VERSION,
-            library=__version__,
             venue=self._venue,
             zone=self._client.zone,
             clock_offset_ms=self._client.rest.clock.offset_ms,

@@ -19,7 +19,7 @@ def line(kind, second, **fields):
 
 
 def header(second=0, **changes):
-    about = {"format": "hotcoin-async-recording", "version": 1, "library": "0", "venue": "spot"}
+    about = {"format": "hotcoin-async-recording", "version": 1, "venue": "spot"}
     state = {"topics": ["trade:eth_usdt", "depth:eth_usdt"], "channels": [TRADES, BOOKS]}
     place = {"recording": "a", "part": 1}
     return line("header", second, **about | state | place | {"markets": []} | changes)
