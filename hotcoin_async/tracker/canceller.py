@@ -172,8 +172,8 @@ class Canceller:
                 if entry.finished_at is not None or monotonic() >= self._deadline:
                     return ""
                 await self._desk.cancel(entry.order)
-        except UnknownOutcomeError:
-            pass
+        except UnknownOutcomeError as error:  # first, as it may read as a refusal too
+            refusal = f": {error}" if isinstance(error, RejectedError) else ""
         except asyncio.CancelledError:
             ledger.cancelling(entry, monotonic(), sent=True, answered=False)
             raise

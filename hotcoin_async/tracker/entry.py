@@ -14,7 +14,17 @@ from ..models.numbers import EXACT, ZERO
 
 Report = Order | OrderUpdate
 
-_FIXED = ("id", "client_id", "trade_no", "kind", "price", "quantity", "created_ms")
+_FIXED = (
+    "id",
+    "client_id",
+    "trade_no",
+    "kind",
+    "price",
+    "quantity",
+    "created_ms",
+    "failure_reason",
+    "trigger_order_id",
+)
 _PROGRESS = {OrderStatus.UNKNOWN: -1, OrderStatus.PARTIALLY_FILLED: 1, OrderStatus.CANCELLING: 2}
 _NEVER_REST = (OrderKind.MARKET, OrderKind.IOC, OrderKind.FOK)
 
@@ -150,6 +160,7 @@ class Entry:
             filled_value=value,
             average_price=order.average_price or report.average_price,
             fee=max(fees, key=Decimal.copy_abs, default=None),  # the smaller was cut short
+            realized_pnl=report.realized_pnl if order.realized_pnl is None else order.realized_pnl,
         )
 
     def _book(self, report: Report, filled: Decimal) -> Fill | None:
@@ -182,6 +193,7 @@ class Entry:
             filled_value=report.filled_value or None,
             average_price=report.average_price,
             fee=fee,
+            realized_pnl=report.realized_pnl,
         )
         return Fill(
             id=f"{order.id}:{EXACT.normalize(filled):f}",

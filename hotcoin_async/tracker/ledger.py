@@ -385,4 +385,4 @@ class Ledger:
 
 
 def _state(order: Order) -> tuple[object, ...]:
-    return order.id, order.status, order.filled, order.filled_value, order.fee
+    return order.id, order.status, order.filled, order.filled_value, order.fee, order.failure_reason

@@ -2,11 +2,12 @@
 
 import asyncio
 import contextlib
+import copy
 from time import monotonic
 
 from ..client.desk import withdraw
 from ..client.slip import Slip
-from ..errors import ClosedError, HotcoinError, UnknownOutcomeError
+from ..errors import ClosedError, HotcoinError, RejectedError, UnknownOutcomeError
 from ..models import Order, OrderRequest
 from .placement import Placement
 from .tasks import Tasks
@@ -59,10 +60,14 @@ class Placer:
         placement, unknown = result
         with contextlib.suppress(HotcoinError):  # a stopped tracker leaves the outcome unknown
             await watch.until(lambda: placement.is_settled, deadline)
-        if placement.entry is not None:
-            return placement.entry.order
+        order = placement.entry and placement.entry.order
+        # What reads as a refusal keeps its class and its reason, unless the order has turned up.
+        if order and (order.id is not None or not isinstance(unknown, RejectedError)):
+            return order
         why = placement.ambiguity or f"it could not be looked up{watch.trouble(placement.order)}"
-        raise UnknownOutcomeError(f"{unknown}; {why}", ref=unknown.ref, status=unknown.status)
+        error = copy.copy(unknown)
+        error.args = (f"{unknown}; {'it has not appeared so far' if order else why}",)
+        raise error
 
     async def close(self) -> None:
         """Send nothing more, and give those in flight `grace` for their replies."""

@@ -205,6 +205,7 @@ def _with_fills(order: Order, fills: list[Fill]) -> Order:
     filled = reduce(EXACT.add, (fill.quantity for fill in fills), ZERO)
     value = reduce(EXACT.add, (EXACT.multiply(f.quantity, f.price) for f in fills), ZERO)
     # The row's own value shows whether the list of fills has caught up with it.
-    if not fills or EXACT.multiply(value, 1_000_001) < (order.filled_value or 0) * 1_000_000:
+    stated = EXACT.multiply(order.filled_value or ZERO, 1_000_000)
+    if not fills or EXACT.multiply(value, 1_000_001) < stated:
         return order
     return replace(order, filled=filled, filled_value=value, average_price=average(value, filled))
