@@ -28,7 +28,7 @@ class Processes:
         return self
 
     async def __aexit__(self, *exc_info: object) -> None:
-        for process in self._started:
+        for process in reversed(self._started):
             await kill(process)
         self._folder.cleanup()
 
