@@ -15,7 +15,6 @@ _BLAMED = {
     "the key": r"(api|access)[ _-]?key(?![a-z=])|client_id(?!=)|密钥",
 }
 _FLAWS = {
-    "has quotes round it": r"^[\"'`‘’“”]|[\"'`‘’“”]$",
     "is masked or cut short": r"\*\*|\.\.\.|…|•",
     "is a placeholder": r"^<.*>$|^\$|^%\w+%$|^\{.*\}$",
     "starts with its own name": r"^[\w -]*(key|secret) ?[=:] ?[^=]",
@@ -56,6 +55,8 @@ def diagnose(
 
 def _flaw(client: Client[Any]) -> str | None:
     keys = client.internals.keys
+    if keys.flaw:
+        return keys.flaw
     key, secret = keys.require()
     for name, value in (("KEY", key), ("SECRET", secret)):
         for flaw, pattern in _FLAWS.items():

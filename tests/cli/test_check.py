@@ -105,12 +105,11 @@ async def test_a_bad_key_is_diagnosed(diagnosis, venue, monkeypatch, name, value
 
 
 @pytest.mark.parametrize("form", ['"{}"', "“{}”"])
-async def test_a_key_in_quotes_is_named(hotcoin, sandbox, monkeypatch, form):
-    monkeypatch.setattr("hotcoin_async.cli.probes.streams", lambda client, symbol: [])
+async def test_a_key_in_quotes_is_named(diagnosis, sandbox, monkeypatch, form):
     monkeypatch.setenv("HOTCOIN_API_SECRET", form.format(sandbox.secret))
-    status, out, err = await hotcoin("check", sandbox)
-    assert status != 0
-    assert "quot" in out + err and sandbox.secret not in out + err
+    assert (await diagnosis()).startswith(
+        "the key's form: the API secret was pasted with its quotes"
+    )
 
 
 @pytest.mark.parametrize(

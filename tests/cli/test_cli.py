@@ -104,6 +104,15 @@ async def test_stream_takes_other_names_and_its_lines_load(hotcoin, sandbox, ven
     )
 
 
+async def test_stream_gives_closed_candles(hotcoin, sandbox):
+    running = asyncio.create_task(hotcoin("stream candles:ETH/USDT:1m:closed --count 2", sandbox))
+    while not (await asyncio.wait([running], timeout=0.05))[0]:
+        sandbox.trade("eth_usdt", "buy", "0.1")
+        sandbox.faults.clock_skew += 5
+    one, other = map(from_json, running.result()[1].splitlines())
+    assert other.time_ms - one.time_ms == 60_000
+
+
 async def test_a_line_of_stream_keeps_its_keys_and_their_order(hotcoin):
     _, out, _ = await hotcoin("stream trade:BTC/USDT:USDT --count 1 --sandbox --venue perpetual")
     assert re.fullmatch(
