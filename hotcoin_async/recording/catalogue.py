@@ -33,7 +33,7 @@ class Catalogue:
         self.clock_offset_ms = header.clock_offset_ms
         self.files: list[File] = []
         self.topics: dict[Topic[Any], None] = {}
-        self.ever_listed: dict[str, Market] = {}
+        self.ever_listed = by_symbol([])
         self.channels: set[str] = set()
         self.is_complete = False
         self.max_frame_bytes = max_frame_bytes
@@ -67,9 +67,9 @@ class Catalogue:
 
     def spell(self, topic: Topic[Any]) -> Topic[Any] | None:
         """The topic with the venue's symbol, or None if no market here goes by its name."""
-        if topic.symbol is None:
+        if topic.symbol is None or topic in self.topics:
             return topic
-        symbol = by_symbol(self.ever_listed.values()).key_for(topic.symbol)
+        symbol = self.ever_listed.key_for(topic.symbol)
         if symbol is None:  # the client may have had no market list
             unlisted = {each.symbol or "" for each in self.topics} - self.ever_listed.keys()
             alike = [each for each in unlisted if each and may_be_the_same(each, topic.symbol)]
@@ -115,8 +115,7 @@ class Catalogue:
                 self._learn_topics(line.topics)
                 self.channels.update(line.channels)
         if isinstance(line, State | Markets):
-            listed = {market.symbol: market for market in markets_in(line.markets)}
-            self.ever_listed = self.ever_listed | listed
+            self.ever_listed = by_symbol([*self.ever_listed.values(), *markets_in(line.markets)])
 
     def _learn_topics(self, texts: list[str]) -> None:
         tagged = msgspec.json.encode([{"type": "Topic", "topic": text} for text in texts])
