@@ -10,6 +10,7 @@ from ..access.credentials import Credentials
 from ..codec import encoding
 from ..codec.books import Sides
 from ..codec.decoding import (
+    MALFORMED,
     NULL,
     Code,
     MaybeInteger,
@@ -18,7 +19,6 @@ from ..codec.decoding import (
     NonZero,
     PlainMillis,
     decode,
-    decode_one_or_many,
     from_percent,
 )
 from ..errors import InvalidRequestError, RejectedError
@@ -37,7 +37,7 @@ from ..models import (
 from ..models.market import oldest_first
 from ..models.numbers import bounded
 from ..signing import sign_hotcoin
-from ..stream.dialect import Answer, Channel, Decode, interval_code
+from ..stream.dialect import Answer, Channel, Decode, interval_code, read_each
 from .account_data import AssetRow, PositionRow, to_balances, to_positions
 from .api import refusal
 from .market_data import BOOKS, PERIODS, TRADE_SIDES, CandleRow, TradeRow, is_demo, to_candles
@@ -45,6 +45,9 @@ from .order_data import OrderRow
 
 _SIGN_HOST = "api.ws.contract.hotcoin.top"
 _PER_CONTRACT = frozenset(("depth", "fills", "candles", "ticker", "fund_rate"))
+# Many rows of `fund_rates` are of delisted contracts, and a fault in one of those is no loss.
+_STATE_COLUMN = 17
+_LISTED_AS_JSON = (b"2", b'"2"', b"null", b'""')
 
 
 class _QuickTrade(Struct, array_like=True, gc=False):
@@ -115,7 +118,7 @@ class PerpetualDialect:
             case "trade":
                 return [_public("fills", partial(_trades, code or ""), code)]
             case "depth":
-                return [_public("depth", partial(_book, code or ""), code)]
+                return [_public("depth", partial(_book, code or ""), code, always_pushes=True)]
             case "kline":
                 read = partial(_candles, code or "", topic.interval or "")
                 return [_public("candles", read, code, interval_code(topic.interval, PERIODS))]
@@ -233,17 +236,23 @@ class _TickerRow(Struct, array_like=True):
 
 
 def _tickers(frame: _Frame, data: bytes, received_ns: int) -> list[Ticker]:
-    return [
-        Ticker(
-            row.code.lower(),
-            *(row.last, row.bid, row.ask, row.high, row.low, row.volume, row.value),
-            from_percent(row.percent),
-            row.time,
-            received_ns,
-        )
-        for row in decode(frame.data, list[_TickerRow])
-        if not is_demo(row.env, row.code)
-    ]
+    def tickers(rows: list[_TickerRow]) -> list[Ticker]:
+        return [
+            Ticker(
+                row.code.lower(),
+                *(row.last, row.bid, row.ask, row.high, row.low, row.volume, row.value),
+                from_percent(row.percent),
+                row.time,
+                received_ns,
+            )
+            for row in rows
+            if not is_demo(row.env, row.code)
+        ]
+
+    try:
+        return tickers(decode(frame.data, list[_TickerRow]))
+    except MALFORMED:
+        return read_each(frame.data, lambda row: tickers([decode(row, _TickerRow)]))
 
 
 class _FundingRow(Struct, array_like=True):
@@ -276,9 +285,24 @@ class _FundingRow(Struct, array_like=True):
 def _funding(frame: _Frame, data: bytes, received_ns: int) -> list[Funding]:
     if frame.type == "fund_rate":
         rows = [decode(frame.data, _FundingRow)] if decode(frame.data, list[Raw]) else []
-    else:  # many of its rows are of delisted contracts
+        return _to_funding(rows, frame, received_ns)
+
+    def one(row: Raw) -> list[Funding]:
+        cells = decode(row, list[Raw])
+        if len(cells) > _STATE_COLUMN and bytes(cells[_STATE_COLUMN]) not in _LISTED_AS_JSON:
+            return []
+        return _to_funding([decode(row, _FundingRow)], frame, received_ns)
+
+    try:
         every = decode(frame.data, list[_FundingRow])
-        rows = [row for row in every if row.listing_state in (None, "2")]
+    except MALFORMED:
+        return read_each(frame.data, one)
+    return _to_funding(
+        [row for row in every if row.listing_state in (None, "2")], frame, received_ns
+    )
+
+
+def _to_funding(rows: list[_FundingRow], frame: _Frame, received_ns: int) -> list[Funding]:
     return [
         Funding(
             symbol=row.code.lower(),
@@ -297,24 +321,27 @@ def _funding(frame: _Frame, data: bytes, received_ns: int) -> list[Funding]:
 
 
 def _orders(conditional: bool, frame: _Frame, data: bytes, received_ns: int) -> list[OrderUpdate]:
-    updates = []
-    for row in decode_one_or_many(frame.data, OrderRow):
+    def one(raw: Raw) -> list[OrderUpdate]:
+        row = decode(raw, OrderRow)
         if row.contract_code is None:
             raise ValueError("an order has no `contractCode`")
-        if not is_demo(row.env, row.contract_code):
-            order = row.order(row.contract_code.lower(), conditional=conditional)
-            fields = msgspec.structs.asdict(order)
-            updates.append(OrderUpdate(**fields, time_ms=frame.timestamp, received_ns=received_ns))
-    return updates
+        if is_demo(row.env, row.contract_code):
+            return []
+        order = row.order(row.contract_code.lower(), conditional=conditional)
+        fields = msgspec.structs.asdict(order)
+        return [OrderUpdate(**fields, time_ms=frame.timestamp, received_ns=received_ns)]
+
+    return read_each(frame.data, one)
 
 
 def _positions(frame: _Frame, data: bytes, received_ns: int) -> list[Position]:
-    return to_positions(decode_one_or_many(frame.data, PositionRow), received_ns)
+    return read_each(frame.data, lambda row: to_positions([decode(row, PositionRow)], received_ns))
 
 
 class _Assets(Struct):
-    data: list[AssetRow]
+    data: Raw
 
 
 def _balances(frame: _Frame, data: bytes, received_ns: int) -> list[Balance]:
-    return to_balances(decode(frame.data, _Assets).data, received_ns)
+    rows = decode(frame.data, _Assets).data
+    return read_each(rows, lambda row: to_balances([decode(row, AssetRow)], received_ns))

@@ -41,7 +41,7 @@ from ..models import (
 from ..models.market import oldest_first
 from ..models.numbers import average, bounded
 from ..signing import keyed, sign_query
-from ..stream.dialect import Answer, Channel, Decode, interval_code
+from ..stream.dialect import Answer, Channel, Decode, interval_code, read_each
 from .account_data import Assets
 from .api import refusal
 from .market_data import BOOKS, CandleRow, to_candles
@@ -255,6 +255,11 @@ class _OrderChange(Struct, rename="camel"):
 
 
 def _orders(frame: object, data: bytes, received_ns: int) -> list[OrderUpdate]:
+    return read_each(decode(data, _Push).data, partial(_order, received_ns))
+
+
+def _order(received_ns: int, raw: Raw) -> list[OrderUpdate]:
+    row = decode(raw, _OrderChange)
     return [
         OrderUpdate(
             id=row.id,
@@ -270,10 +275,9 @@ def _orders(frame: object, data: bytes, received_ns: int) -> list[OrderUpdate]:
             time_ms=row.event_time,
             received_ns=received_ns,
         )
-        for row in decode_one_or_many(decode(data, _Push).data, _OrderChange)
     ]
 
 
 def _balances(frame: object, data: bytes, received_ns: int) -> list[Balance]:
-    groups = decode_one_or_many(decode(data, _Push).data, Assets)
-    return [balance for group in groups for balance in group.balances(received_ns)]
+    groups = decode(data, _Push).data
+    return read_each(groups, lambda group: list(decode(group, Assets).balances(received_ns)))

@@ -72,17 +72,15 @@ class ClosedCandles:
         return max(look, 0 if self.next_ms is None else self._end(self.next_ms)) + GRACE_MS
 
     def push(self, candles: Sequence[Candle], now_ms: int) -> list[Candle | Gap]:
+        dated = self._plausible(candles, now_ms)
         events: list[Candle | Gap] = []
-        if self.next_ms is None and candles:
-            newest = candles[-1].time_ms
-            has_begun_since = self._since < newest <= now_ms + GRACE_MS
-            self._begin(self._first_period(candles) if has_begun_since else newest)
-        horizon = max(now_ms, self._settled) + _DAY_MS + 2 * self._period
-        for candle in candles:
+        if len(dated) < len(candles):
+            events.append(Gap(self._topic, "decode", 1))
+        if self.next_ms is None and dated:
+            self._begin(min(self._first_period(dated), dated[-1].time_ms))
+        for candle in dated:
             if candle.time_ms < self._settled:
                 events += self._compare(candle)
-            elif candle.time_ms > horizon:  # it would close every candle up to its date
-                events.append(Gap(self._topic, "decode", 1))
             else:
                 self._held[candle.time_ms] = candle
                 self._whole.add(candle.time_ms)
@@ -112,6 +110,7 @@ class ClosedCandles:
 
     def refill(self, candles: Sequence[Candle]) -> list[Candle | Gap]:
         """Take REST's reply, which is empty if it failed."""
+        candles = self._plausible(candles, self._asked_ms)
         if self.next_ms is None and candles:
             self._begin(self._first_period(candles))
         newest = max(self._newest_at_ask, candles[-1].time_ms if candles else 0)
@@ -144,6 +143,11 @@ class ClosedCandles:
             if not lost:
                 return events
             events.append(Gap(self._topic, "disconnect", lost))
+
+    def _plausible(self, candles: Sequence[Candle], now_ms: int) -> list[Candle]:
+        """One dated far ahead would close every candle up to its date."""
+        horizon = max(now_ms, self._settled) + _DAY_MS + 2 * self._period
+        return [candle for candle in candles if candle.time_ms <= horizon]
 
     def _begin(self, start: int) -> None:
         self.next_ms = self._settled = start

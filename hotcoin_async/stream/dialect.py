@@ -3,13 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from ..access.refusals import Refusal
+from ..codec.decoding import MALFORMED, decode, is_array
 from ..errors import InvalidRequestError
 from ..models import Topic
 
 T = TypeVar("T")
+E = TypeVar("E")
 # (the frame as `Dialect.parse` left it, its JSON, the time of arrival) -> events
 Decode: TypeAlias = Callable[[Any, bytes, int], Sequence[Any]]
 
@@ -24,6 +26,7 @@ class Channel(Struct, frozen=True, kw_only=True):
     needs_login: bool = False
     all_markets: bool = False  # so a topic with a symbol must filter it
     may_start_silent: bool = False  # a book that is pushed only when it changes
+    always_pushes: bool = False  # so its silence is worth a warning
 
 
 class Answer(Struct, frozen=True):
@@ -32,6 +35,14 @@ class Answer(Struct, frozen=True):
     about: Literal["login", "subscribe"] | None
     key: str | None = None
     refusal: Refusal | None = None
+
+
+class PartlyReadError(ValueError):
+    """Some rows of a frame make no sense. `events` are those of the others."""
+
+    def __init__(self, why: str, events: Sequence[Any]) -> None:
+        super().__init__(why)
+        self.events = events
 
 
 class Dialect(Protocol):
@@ -64,3 +75,18 @@ def interval_code(interval: str | None, codes: dict[str, T]) -> T:
     if not isinstance(interval, str) or interval not in codes:
         raise InvalidRequestError(f"interval must be one of {', '.join(codes)}; got {interval!r}")
     return codes[interval]
+
+
+def read_each(data: Raw, read: Callable[[Raw], list[E]]) -> list[E]:
+    """Read one row or an array of them, so that a bad row does not take the others with it."""
+    if not is_array(data):
+        return read(data)
+    events, why = [], None
+    for row in decode(data, list[Raw]):
+        try:
+            events += read(row)
+        except MALFORMED as error:
+            why = str(error)
+    if why is not None:
+        raise PartlyReadError(why, events)
+    return events

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from ..errors import HotcoinError, InvalidRequestError
 from ..models import Book, Candle, Gap
-from .candles import ClosedCandles
+from .candles import GRACE_MS, ClosedCandles
 from .context import Context
 from .routes import Interest, Route, fail
 from .waiting import catch_up, wait_for
@@ -112,8 +112,10 @@ class CandleCloser(RestFiller):
         self._wake = asyncio.Event()
 
     def push(self, events: Sequence[Candle]) -> None:
-        due_ms = self._closing.due_ms
-        self._give(self._closing.push(events, self._rest.clock.now_ms()))
+        due_ms, now_ms = self._closing.due_ms, self._rest.clock.now_ms()
+        if events and events[-1].time_ms > now_ms + GRACE_MS:
+            self._rest.clock.doubt(strongly=False)
+        self._give(self._closing.push(events, now_ms))
         if self._closing.due_ms < due_ms:
             self._wake.set()
 

@@ -8,6 +8,7 @@ from ..codec.decoding import MALFORMED, check_nesting
 from ..codec.gzip import TooLargeError, gunzipper
 from ..models import BestBidOffer, Book, Ticker, Trade
 from .context import Context
+from .dialect import PartlyReadError
 from .routes import Route, report_undecodable
 
 log = logging.getLogger("hotcoin_async")
@@ -80,5 +81,9 @@ class Reader:
             )
         if route is None:
             report_undecodable(self.live.values(), None)  # it could have been anyone's
-        else:
-            report_undecodable([route], 1)
+            return
+        report_undecodable([route], 1)
+        if isinstance(error, PartlyReadError) and error.events:
+            route.pushes += 1
+            for sink in route.sinks:
+                sink(error.events)

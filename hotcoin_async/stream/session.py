@@ -6,6 +6,7 @@ from collections import Counter, deque
 from enum import Enum, auto
 
 from ..access.refusals import Refusal
+from ..access.wording import casts_doubt, glossed
 from ..codec.gzip import TooLargeError
 from ..errors import AuthenticationError, DecodeError, RateLimitError, RejectedError
 from . import routes
@@ -56,6 +57,7 @@ class Session:
         self._unanswered: dict[str, int] = {}  # key -> its pushes before asking; oldest first
         self._postponed: dict[str, float] = {}  # key -> when to ask again
         self._postponements: Counter[str] = Counter()
+        self._unheard: dict[Route, tuple[float, int]] = {}  # since when, and its pushes then
         self._login_refusal: Refusal | None = None
         self._login_offset_ms = 0
         self._hold_until = 0.0
@@ -123,7 +125,17 @@ class Session:
             await catch_up()
         if self.ending is None:
             self._expire_requests(read_until)
+            self._warn_of_mute_routes(read_until)
             self._keep_alive(link, self._loop.time(), read_until)
+
+    def _warn_of_mute_routes(self, now: float) -> None:
+        """A venue may acknowledge a topic that it does not know."""
+        for route, (since, pushes) in list(self._unheard.items()):
+            if route.pushes > pushes or not self._is_wanted(route):
+                del self._unheard[route]
+            elif now - since > self._context.settings.stale:
+                del self._unheard[route]
+                log.warning("%s has sent nothing; is that market listed?", route.channel.key)
 
     def _report_down(self, down: list[Route]) -> None:
         for tap in self._context.taps:
@@ -219,6 +231,8 @@ class Session:
         route = self._reader.live[key] = self._wanted[key]
         for tap in self._context.taps:
             tap.up(route)
+        if route.channel.always_pushes:
+            self._unheard[route] = self._loop.time(), route.pushes
         route.up()
         return route
 
@@ -297,7 +311,7 @@ class Session:
         self.login = Login.CONFIRMED if refusal is None else Login.REFUSED
         if refusal is None:
             return
-        if before is Login.CONFIRMED or refusal.kind in (None, RateLimitError):
+        if before is Login.CONFIRMED or not _is_lasting(refusal):
             self.end(str(self._error("the socket login", refusal, AuthenticationError)))
         else:
             self._login_refusal = refusal
@@ -314,7 +328,7 @@ class Session:
             self._on_nameless_refusal(refusal)
         else:
             self._on_wire.discard(key)
-            self._refuse(key, refusal, lasting=refusal.kind not in (None, RateLimitError))
+            self._refuse(key, refusal, lasting=_is_lasting(refusal))
 
     def _next_to_be_answered(self, *, refused: bool) -> str | None:
         for key, pushes in list(self._unanswered.items()):
@@ -347,8 +361,15 @@ class Session:
         self, what: str, refusal: Refusal, kind: type[RejectedError] | None
     ) -> RejectedError:
         message = self._context.keys.redact(refusal.message)
+        flaw = self._context.keys.flaw if kind is AuthenticationError else None
+        said = f"{glossed(message) or 'no reason given'} (code {refusal.code})"
         return (kind or refusal.kind or RejectedError)(
-            f"{what} was refused: {message or 'no reason given'} (code {refusal.code})",
+            f"{what} was refused: {said}{f'; {flaw}' if flaw else ''}",
             code=refusal.code,
             message=message,
         )
+
+
+def _is_lasting(refusal: Refusal) -> bool:
+    """Whether asking again is of no use."""
+    return refusal.kind not in (None, RateLimitError) and not casts_doubt(refusal.message)

@@ -66,6 +66,8 @@ class _Link(picows.WSListener):
             self._collect(frame.get_payload_as_bytes())
         elif kind in _DATA or kind == WSMsgType.CONTINUATION:
             self._on_fragment(frame.get_payload_as_bytes(), kind in _DATA, frame.fin)
+        elif kind == WSMsgType.PING and self._is_open():
+            transport.send_pong(frame.get_payload_as_bytes())
         elif kind == WSMsgType.CLOSE:
             code = frame.get_close_code()
             self._end(f"the server closed the socket with code {getattr(code, 'value', code)}")
@@ -152,6 +154,7 @@ async def open_link(target: Target, inbox: Inbox) -> Link:
             socket_factory=socket_factory,
             logger_name=MUTED_LOG,
             max_frame_size=inbox.max_bytes,
+            enable_auto_pong=False,  # or a ping's reserved bits would go unseen
             max_redirects=0,
             websocket_handshake_timeout=None,
         )
