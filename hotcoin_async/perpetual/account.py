@@ -253,7 +253,7 @@ class PerpetualAccount(Account):
         symbol = symbol_of(ref)
         with suppress(InvalidRequestError):  # a delisted contract's fills have no value
             await self._markets.resolve(symbol)
-        read = partial(order_data.order_fills, self._markets.cached(symbol), symbol)
+        read = partial(order_data.order_fills, self._markets.cached, symbol)
         try:
             if (fills := await self._detail(ref, read)) is not None:
                 return fills

@@ -1,8 +1,9 @@
 """Perpetual orders and fills: request bodies, and replies into models."""
 
+from collections.abc import Callable
 from decimal import Decimal
 
-from msgspec import Struct, field
+from msgspec import UNSET, Struct, UnsetType, field
 
 from ..client.orders import Ticket
 from ..client.paging import Page
@@ -134,11 +135,10 @@ class OrderRow(Struct, rename="camel"):
     must_maker: Code = None
     ioc: Code = None
     trigger_price: NonZero = None
-    ref_condition_order_id: MaybeId = None
+    ref_condition_order_id: MaybeId | UnsetType = UNSET  # a push has no such field
     created_date: MaybeMillis = None
     env: MaybeInteger = None
     currency_code: Code = None
-    deal_details: list[_Deal] | None = None
 
     def kind(self, conditional: bool) -> OrderKind:
         code = self.system_type
@@ -160,13 +160,22 @@ class OrderRow(Struct, rename="camel"):
         waits = status in (OrderStatus.OPEN, OrderStatus.UNTRIGGERED)
         return OrderStatus.UNKNOWN if waits else status
 
+    def looks_conditional(self) -> bool:
+        """An order that a trigger fired repeats the trigger's terms, and names its parent."""
+        if self.system_type == "12":
+            return True
+        if self.ref_condition_order_id or self.deal_amount:
+            return False
+        if self.trigger_price:
+            return True
+        # Where no parent can be named, only a status that no unfilled order has tells them apart.
+        sure = self.ref_condition_order_id is not UNSET or self.status in ("1", "2", "3")
+        return sure and self.order_type in ("1", "2")
+
     def order(self, symbol: str, *, conditional: bool = False) -> Order:
         if not (order_id := self.id or self.order_id):
             raise ValueError("an order has no `id`")
-        # An order that a trigger fired repeats the trigger's price, and names its parent.
-        has_a_trigger = self.trigger_price or self.order_type in ("1", "2")
-        waiting = has_a_trigger and not (self.ref_condition_order_id or self.deal_amount)
-        conditional = bool(conditional or self.system_type == "12" or waiting)
+        conditional = conditional or self.looks_conditional()
         side, close = _DETAIL_SIDES.get(self.detail_side, _NO_SIDE)
         kind = self.kind(conditional)
         return Order(
@@ -187,14 +196,29 @@ class OrderRow(Struct, rename="camel"):
             trigger_price=self.trigger_price,
             failure_reason=None if self.reason in _NO_FAILURE else self.reason,
             realized_pnl=self.profit,
-            trigger_order_id=self.ref_condition_order_id,
+            trigger_order_id=self.ref_condition_order_id or None,
         )
+
+
+class _Coded(Struct):
+    code: Code = None
+
+
+class _LookedUp(OrderRow):
+    contract: _Coded | str | None = None
+    deal_details: list[_Deal] | None = None
+
+    def symbol(self, asked: str) -> str:
+        """A lookup goes by the id, and may not heed the contract in its path."""
+        nested = self.contract.code if isinstance(self.contract, _Coded) else None
+        return (self.contract_code or nested or asked).lower()
 
 
 def order(conditional: bool, symbol: str, reply: Reply) -> Order | None:
     if is_null(reply.data):
         return None
-    return decode(reply.data, OrderRow).order(symbol, conditional=conditional)
+    row = decode(reply.data, _LookedUp)
+    return row.order(row.symbol(symbol), conditional=conditional)
 
 
 def _real(symbol: str, rows: list[OrderRow]) -> list[Order]:
@@ -217,10 +241,14 @@ def history(symbol: str, reply: Reply) -> Page[Order]:
     return Page(_real(symbol, page.rows or []), len(page.rows or []), page.total)
 
 
-def order_fills(contract: Contract | None, symbol: str, reply: Reply) -> list[Fill] | None:
+def order_fills(
+    contract_of: Callable[[str], Contract | None], asked: str, reply: Reply
+) -> list[Fill] | None:
     if is_null(reply.data):
         return None
-    row = decode(reply.data, OrderRow)
+    row = decode(reply.data, _LookedUp)
+    symbol = row.symbol(asked)
+    contract = contract_of(symbol)
     if is_demo(row.env, row.currency_code) or is_demo(None, symbol):
         return []
     if row.deal_amount and row.deal_details is None:

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from hotcoin_async import OrderNotFoundError, OrderRef, RejectedError, UnavailableError
-from tests.helpers import collect, sent
+from hotcoin_async import OrderNotFoundError, OrderRef, RejectedError, UnavailableError, topics
+from tests.helpers import collect, sample_json, sent, take
 
 REF = OrderRef("btcusdt", "71")
 NONE = {"code": 200, "data": None}
@@ -29,6 +29,7 @@ def row(**more):
         ({"orderType": 1, "status": 2}, "untriggered", True, None),
         ({"orderType": 2, "status": 1}, "triggered", True, None),
         ({"orderType": 1, "status": 2, "dealAmount": "5"}, "filled", False, None),
+        ({"orderType": 2, "refConditionOrderId": 0}, "untriggered", True, None),
         ({"orderType": 1, "refConditionOrderId": 70}, "open", False, None),
         ({"status": -1, "reason": 7}, "cancelled", False, "7"),
         ({"reason": 7}, "unknown", False, "7"),
@@ -41,6 +42,29 @@ async def test_a_row_reads_the_same_on_every_endpoint(server, changes, status, c
     orders += await collect(client.order_history("btcusdt"))
     read = [(order.status, order.conditional, order.failure_reason) for order in orders]
     assert read == [(status, conditional, reason)] * 3
+
+
+@pytest.mark.parametrize("order_type", [1, 2])
+async def test_a_pushed_order_that_a_stop_fired_is_an_ordinary_one(server, order_type):
+    """This push has no field in which to name the stop."""
+    client, push = server.client("perpetual"), sample_json("perpetual/ws_orders_docs")
+    feed = await client.subscribe(topics.orders())
+    await server.push(push | {"data": push["data"] | {"orderType": order_type}})
+    [update] = await take(feed, 1)
+    assert (update.status, update.conditional, update.trigger_order_id) == ("open", False, None)
+
+
+async def test_a_lookup_under_the_wrong_symbol_names_the_orders_own_contract(server):
+    client = server.client("perpetual")
+    server.serve("perpetual/rest_contracts_live")
+    await client.symbols()
+    server.serve("perpetual/rest_order_detail")
+    ref = OrderRef("ethusdt", "4542233804817136")
+    [fill] = await client.order_fills(ref)
+    assert (fill.symbol, fill.value) == ("btcusdt", 800)  # 10 contracts of 0.001 at 80,000
+    assert (await client.order(ref)).symbol == "btcusdt"
+    server.serve(NONE, "perpetual/rest_order")
+    assert (await client.order(ref)).symbol == "btcusdt"
 
 
 async def test_an_order_names_its_profit_and_the_stop_that_fired_it(server):
