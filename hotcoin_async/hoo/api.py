@@ -71,7 +71,11 @@ class _Envelope(Struct, gc=False):
 def refusal(code: int, finer_code: int | None, message: str) -> Refusal:
     said = classify(code, message, _CODES)
     # A server fault in either code leaves the outcome unknown.
-    return classify(finer_code, message, _CODES) if finer_code and said.kind else said
+    if not finer_code or said.kind is None:
+        return said
+    finer = classify(finer_code, message, _CODES)
+    says_more = _CODES.get(code, RejectedError) is not RejectedError
+    return said if says_more and finer.kind is RejectedError else finer
 
 
 def signed_fields(keys: Credentials, now_ms: int) -> dict[str, object]:

@@ -1,5 +1,7 @@
 """Hoo's public replies into models."""
 
+from decimal import Decimal
+
 from msgspec import Struct
 
 from ..codec.books import BookFormat, Sides
@@ -96,18 +98,30 @@ def trades(symbol: str, reply: Reply) -> list[Trade]:
     )
 
 
-class _Candle(Struct):
+class CandlePrices(Struct):
+    open: MaybeNumber
+    high: MaybeNumber
+    low: MaybeNumber
+    close: MaybeNumber
+
+    def prices(self) -> tuple[Decimal, Decimal, Decimal, Decimal] | None:
+        """None if all are blank, as any of Hoo's numbers may be."""
+        if self.open is self.high is self.low is self.close is None:
+            return None
+        if self.open is None or self.high is None or self.low is None or self.close is None:
+            raise ValueError("a candle has only some of its prices")
+        return self.open, self.high, self.low, self.close
+
+
+class _Candle(CandlePrices):
     time: Millis
-    open: Number
-    high: Number
-    low: Number
-    close: Number
     volume: MaybeNumber = None
     amount: MaybeNumber = None
 
 
 def candles(interval: str, symbol: str, reply: Reply) -> list[Candle]:
     return [
-        Candle(symbol, interval, r.time, r.open, r.high, r.low, r.close, r.volume, r.amount)
+        Candle(symbol, interval, r.time, *prices, r.volume, r.amount)
         for r in sorted(decode_rows(reply.data, _Candle), key=lambda row: row.time)
+        if (prices := r.prices())
     ]

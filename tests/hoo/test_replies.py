@@ -105,6 +105,17 @@ async def test_klines(canned):
     ]
 
 
+async def test_a_period_with_no_prices_is_no_candle(server):
+    client, rows = server.client("hoo"), data_of("rest_kline")
+    idle = dict.fromkeys(rows[0], "") | {"time": 1649999880}
+    server.serve(ok([idle, *rows]))
+    candles = await client.klines(ETH, "1m")
+    assert [candle.time_ms for candle in candles] == [1649999940000, 1650000000000]
+    server.serve(ok([rows[0] | {"low": ""}]))
+    with pytest.raises(DecodeError, match="only some of its prices"):
+        await client.klines(ETH, "1m")
+
+
 async def test_server_time(server):
     server.serve("hoo/rest_timestamp")
     assert await server.client("hoo").server_time() == 1650000040000
@@ -216,9 +227,11 @@ async def test_an_error(canned):
     assert error.message == sample_json("hoo/rest_error_partial")["msg"]
 
 
-async def test_the_finer_code_names_the_error(canned):
+@pytest.mark.parametrize(("code", "code_num"), [(1, 1010030), (1010030, 1), (1010030, 7)])
+async def test_the_finer_code_names_the_error(server, code, code_num):
+    server.serve({"code": code, "code_num": code_num})
     with pytest.raises(OrderNotFoundError) as caught:
-        await canned.client("hoo", {"code": 1, "code_num": 1010030}).order(SELL)
+        await server.client("hoo").order(SELL)
     assert caught.value.code == 1010030
 
 
