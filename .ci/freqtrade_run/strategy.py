@@ -30,5 +30,7 @@ class Steered(IStrategy):
     def custom_entry_price(self, proposed_rate: float, **kwargs: object) -> float:
         return self.wish("price") or proposed_rate
 
+    custom_exit_price = custom_entry_price
+
     def custom_exit(self, **kwargs: object) -> bool:
         return bool(self.wish("leave"))

@@ -1,5 +1,7 @@
 """Unmodified freqtrade on the sandbox, with rate limits on. `.ci/freqtrade` runs this."""
 
+# ruff: noqa: ANN001, ANN201
+
 import re
 import signal
 from decimal import Decimal
@@ -9,6 +11,7 @@ import pandas
 
 PLACE = "/v1/order/place"
 HOLDS_COINS = "is_open and amount > 0"
+IS_SELLING = "id in (select ft_trade_id from orders where ft_order_side = 'sell')"
 
 
 def book(sandbox):
@@ -84,29 +87,28 @@ async def test_an_entry_that_times_out_is_cancelled(freqtrade, sandbox):
     assert " ERROR " not in freqtrade.log
 
 
-async def killed_with_an_order_open(freqtrade, sandbox):
+async def test_it_goes_on_after_a_restart_with_an_order_open(freqtrade, sandbox):
     freqtrade.wish(enter=True, price=2490)
     await freqtrade.start("trade")
     await freqtrade.until(freqtrade.trades)
     await freqtrade.stop(signal.SIGKILL)
-    assert book(sandbox) == [("buy", "open")]
-
-
-async def test_it_goes_on_after_a_restart_with_an_order_open(freqtrade, sandbox):
-    await killed_with_an_order_open(freqtrade, sandbox)
-    await freqtrade.start("trade")
-    await freqtrade.until(lambda: freqtrade.log.count("Bot heartbeat") >= 2)
+    restarted = await freqtrade.start("trade")
+    await freqtrade.until(lambda: f"Bot heartbeat. PID={restarted.pid}" in freqtrade.log)
     assert book(sandbox) == [("buy", "open")]
     sandbox.set_price("eth_usdt", 2480)
     await leave(freqtrade)
     assert book(sandbox) == [("buy", "filled"), ("sell", "filled")]
 
 
-async def test_an_order_that_was_erased_while_it_was_down_is_dropped(freqtrade, sandbox):
-    await killed_with_an_order_open(freqtrade, sandbox)
+async def test_an_exit_that_was_erased_while_it_was_down_is_placed_anew(freqtrade, sandbox):
+    freqtrade.wish(enter=True)
+    await freqtrade.start("trade")
+    await freqtrade.until(lambda: freqtrade.trades(HOLDS_COINS))
+    freqtrade.wish(leave=True, price=2510)
+    await freqtrade.until(lambda: freqtrade.trades(IS_SELLING))
+    await freqtrade.stop(signal.SIGKILL)
     await sandbox.spot().cancel_all("eth_usdt")
     freqtrade.wish()
     await freqtrade.start("trade")
-    await freqtrade.until(lambda: "Removing Trade" in freqtrade.log and not freqtrade.trades())
-    await freqtrade.stop()
-    assert book(sandbox) == [("buy", "cancelled")]
+    await leave(freqtrade)
+    assert book(sandbox) == [("buy", "filled"), ("sell", "cancelled"), ("sell", "filled")]

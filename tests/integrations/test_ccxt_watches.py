@@ -36,9 +36,8 @@ async def test_trades_between_two_calls_are_kept(sandbox, symbol):
             sandbox.trade(NATIVE[symbol], "sell", amount)
         sold = []
         while len(sold) < 3:
-            sold += [
-                t["amount"] for t in await exchange.watch_trades(symbol) if t["side"] == "sell"
-            ]
+            trades = await exchange.watch_trades(symbol)
+            sold += [trade["amount"] for trade in trades if trade["side"] == "sell"]
     assert sold == [1, 2, 3]
 
 
