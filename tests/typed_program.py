@@ -6,6 +6,7 @@ from typing import assert_never, assert_type
 
 from hotcoin_async import (
     Book,
+    Candle,
     Client,
     Contract,
     Fill,
@@ -65,12 +66,14 @@ async def labelled(client: Client[Market]) -> None:
         async for label, event in feed:
             assert_type(label, str)
             assert_type(event, Trade | Book | Gap | Resumed)
+    closed = await client.subscribe(topics.kline("BTC/USDT", "1m", closed=True), label=None)
+    assert_type(await closed.get(), tuple[None, Candle | Gap | Resumed])
     numbered = await client.subscribe(*[trades] * 9, label=1, latest=True)
     assert_type(numbered.drain(), list[tuple[int, Trade | Gap | Resumed]])
     await client.subscribe(trades, label="spot", callback=on_labelled)
     await client.subscribe(trades, label="spot", callback=lambda item: item[0].upper())
     await client.subscribe(trades, label="spot", queue=asyncio.Queue[tuple[str, object]]())
-    await client.subscribe(trades, callback=on_labelled)  # type: ignore[call-overload]
+    await client.subscribe(trades, callback=on_labelled)  # type: ignore[arg-type]
 
 
 async def main() -> None:
