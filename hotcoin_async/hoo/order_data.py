@@ -46,7 +46,10 @@ class Placed(Struct):
 
 
 def placed(reply: Reply) -> Placed:
-    return decode(reply.data, Placed)
+    result = decode(reply.data, Placed)
+    if result.order_id == "0":
+        raise ValueError("`order_id` is zero")
+    return result
 
 
 class _Fill(Struct):

@@ -42,7 +42,7 @@ class HooWallet:
 
     async def addresses(self, asset: str, *, chain: str | None = None) -> list[DepositAddress]:
         """Your deposit addresses for an asset. A read."""
-        params = {"coin_name": _text("asset", asset).upper(), "chain_name": chain}
+        params = {"coin_name": _text("asset", asset).upper(), "chain_name": chain or None}
         return await self._read("/addresses", wallet_data.addresses, params)
 
     async def status(self) -> WalletStatus:
@@ -105,7 +105,7 @@ class HooWallet:
         start, end = Span.checked(start_ms, end_ms).seconds()
         params = {
             "coin_name": _text("asset", asset).upper(),
-            "status": status and _STATUS_CODES[choice("status", status, TransferStatus)],
+            "status": _STATUS_CODES[choice("status", status, TransferStatus)] if status else None,
             "bill_uuid": None if id is None else _text("id", id),  # a blank would match all
             "start_at": start,
             "end_at": end,

@@ -243,6 +243,7 @@ async def test_the_finer_code_names_the_error(server, code, code_num):
         {"code": "10000"},
         {"code": 0},
         ok({"order_id": "", "trade_no": ""}),
+        ok({"order_id": "0", "trade_no": "0"}),
     ],
 )
 async def test_an_unclear_reply_to_a_placement_is_an_unknown_outcome(server, reply):
@@ -312,6 +313,17 @@ async def test_wallet_addresses(canned):
     assert [(each.asset, each.chain, each.address) for each in found] == [
         ("USDT", "ERC20", "example-address-1"),
         ("USDT", "OMNI", None),
+    ]
+
+
+async def test_a_blank_wallet_filter_is_left_out(server):
+    wallet = server.client("hoo").wallet
+    server.serve("hoo/wallet_addresses", "hoo/wallet_deposit_bills")
+    await wallet.addresses("usdt", chain="")
+    await collect(wallet.deposits("usdt", status=""))
+    assert [request.params for request in server.requests] == [
+        {"coin_name": "USDT"},
+        {"coin_name": "USDT", "pagesize": "20", "page": "1"},
     ]
 
 
