@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,8 @@ import pytest
 import hotcoin_async
 from hotcoin_async.cli import main
 from hotcoin_async.sandbox import Sandbox
+
+from ..integrations.redis.server import relayed_books
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -28,6 +31,7 @@ EXAMPLES = {
     "market_maker.py": "blind: quotes pulled.*exit: quotes pulled\nleft on the exchange: 0",
     "paper_trading.py": r"sandbox: +(\w.*?)\nrecording: \1\n.*filled on paper: 0\.0[1-3]",
     "perpetual_stop.py": "long 50 contracts.*the stop closed the position",
+    "prometheus_metrics.py": r'hotcoin_outcomes_total{operation="place".*outcome="ok"',
     "queue_consumers.py": "consumer 3:",
     "rest_basics.py": "is open\ncancelled",
     "test_my_bot.py": "2 passed",
@@ -43,7 +47,10 @@ async def test_the_code_of_a_page_runs(name, monkeypatch, capsys, tmp_path):
         done = await asyncio.to_thread(subprocess.run, command, capture_output=True, check=True)
         assert done.stdout.endswith(b"['cancelled']\n")
         return
-    async with Sandbox(rate_limits=False) as sandbox:
+    async with Sandbox(rate_limits=False) as sandbox, AsyncExitStack() as stack:
+        if "HOTCOIN_REDIS_URL" in BLOCKS[name]:
+            url = await stack.enter_async_context(relayed_books(sandbox, tmp_path))
+            monkeypatch.setenv("HOTCOIN_REDIS_URL", url)
         for venue, module in (("spot", "spot.client"), ("perpetual", "perpetual.client")):
             monkeypatch.setattr(f"hotcoin_async.{module}._BASE_URL", sandbox.base_url)
             monkeypatch.setattr(f"hotcoin_async.{module}._WS_URL", sandbox.ws_url(venue))

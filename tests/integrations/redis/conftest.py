@@ -5,17 +5,13 @@ import pytest
 from hotcoin_async.integrations.redis import RedisFeed, Relay
 
 from ...helpers import VENUES
-from .server import NO_SERVER, PROGRAM, RedisServer
+from .server import running_server
 
 
 @pytest.fixture
 async def redis(tmp_path):
-    if PROGRAM is None:
-        pytest.skip(NO_SERVER)
-    server = RedisServer(tmp_path)
-    await server.start()
-    yield server
-    server.kill()
+    async with running_server(tmp_path) as server:
+        yield server
 
 
 @pytest.fixture

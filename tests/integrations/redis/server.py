@@ -5,9 +5,13 @@ import shutil
 import signal
 import socket
 import subprocess
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 
+import pytest
 from redis.asyncio import Redis
+
+from hotcoin_async import topics
+from hotcoin_async.integrations.redis import Relay
 
 PROGRAM = shutil.which("redis-server") or shutil.which("valkey-server")
 NO_SERVER = "the Redis tests need redis-server or valkey-server on PATH"
@@ -99,3 +103,23 @@ class RedisServer:
         async with Redis.from_url(self.url, protocol=2, decode_responses=True) as client:
             client.response_callbacks.clear()
             return await client.execute_command(*command)
+
+
+@asynccontextmanager
+async def running_server(folder):
+    if PROGRAM is None:
+        pytest.skip(NO_SERVER)
+    server = RedisServer(folder)
+    try:
+        await server.start()
+        yield server
+    finally:
+        server.kill()
+
+
+@asynccontextmanager
+async def relayed_books(sandbox, folder):
+    """The URL of a server with a relay, as the manual's bots expect one."""
+    async with running_server(folder) as server:
+        async with Relay(sandbox.spot(), server.url, topics.depth("BTC/USDT")):
+            yield server.url

@@ -142,6 +142,19 @@ async def test_a_restart_of_redis_is_a_gap(relay, feed, redis, sandbox, snapshot
     assert await story(events, 1) == await story(later, 1) == [2]
 
 
+async def test_a_full_redis_is_a_gap(relay, feed, redis, sandbox, short_leases, caplog):
+    await relay(TRADES)
+    events = await feed.subscribe(TRADES)
+    await redis.ask("CONFIG", "SET", "maxmemory", 1)
+    trade(sandbox, 1)
+    assert await story(events, 1) == [GAP]
+    await redis.ask("CONFIG", "SET", "maxmemory", 0)
+    assert await story(events, 1) == [RESUMED]
+    trade(sandbox, 2)
+    assert await story(events, 1) == [2]
+    assert caplog.text.count("cannot write") == 1 and "maxmemory" in caplog.text
+
+
 async def test_a_new_server_with_an_earlier_clock_is_followed(feed, relay, redis, sandbox):
     await redis.ask("XADD", STREAM, "9999999999999-1", "v", 1, "event", to_json(RESUMED))
     await redis.ask("SET", LEASE, "9999999999999 old public")
