@@ -8,7 +8,7 @@ from ..errors import DecodeError
 from ..models import Candle, Gap, Resumed, Topic
 from ..serialize import from_json, plain
 from ..stream.candles import RunningCandles
-from ..stream.dialect import Channel, Decode
+from ..stream.dialect import Channel, Decode, PartlyReadError
 from ..stream.outlet import Outlet
 from .catalogue import Catalogue, markets_in
 from .lines import Down, Event, Frame, Left, Markets, Subscribed, Unreadable, Up
@@ -16,6 +16,7 @@ from .timeline import Hole, Step
 from .wants import ClosingWant, Want
 
 _SCAN_NESTING_ABOVE = 16 * 1024
+_UNREADABLE = (*MALFORMED, AttributeError)  # in an edited file, a frame may be no push at all
 
 
 class _Route(NamedTuple):
@@ -76,11 +77,11 @@ class Router:
             if len(data) > _SCAN_NESTING_ABOVE:
                 check_nesting(data)
             events = decode(self._parse(data)[1], data, step.time_ns)
-        except (*MALFORMED, AttributeError):  # in an edited file, it may be no push at all
+        except _UNREADABLE as error:
             for each in self._wanting([step.channel]):
                 if each.channels[step.channel] is not None:
                     each.gap("decode", 1)
-            return
+            events = error.events if isinstance(error, PartlyReadError) else ()
         if running is not None:
             events = self._take_candles(step, events, running)
         for outlet, symbols in outlets.items():

@@ -76,6 +76,17 @@ async def test_frames_that_make_no_sense(server, venue, path):
     assert unreadable["base64"] == (None if venue.name == "hoo" else "PGh0bWw+CjwvaHRtbD4=")
 
 
+async def test_the_good_rows_of_a_bad_frame(server, path):
+    client, topic = frames.connect(server, SPOT), topics.orders()
+    frame = frames.order(SPOT, 7)
+    frame["data"] = [frame["data"] | {"count": "abc"}, frame["data"]]
+    async with Recorder(client, path, private=True), client.subscribe(topic) as feed:
+        await server.push(frame)
+        live = await take(feed, 2)
+    assert story(live) == ["decode", "7"]
+    assert await played(path, topic) == live
+
+
 async def test_a_recorder_that_starts_late_and_a_topic_that_comes_and_goes(server, path):
     client, eth, btc = server.client("spot"), topics.trade("eth_usdt"), topics.trade("btc_usdt")
     async with client.subscribe(eth) as feed:
