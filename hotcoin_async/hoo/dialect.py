@@ -37,7 +37,7 @@ from ..models.account import balance_of
 from ..models.numbers import ZERO, bounded
 from ..stream.dialect import Answer, Channel, Decode, interval_code
 from .api import refusal, signed_fields
-from .market_data import BOOKS, PERIODS, SIDES, TickerRow
+from .market_data import BOOKS, PERIODS, SIDES, CandlePrices, TickerRow
 from .order_data import KINDS, STATUSES, OrderRow
 
 _QUICK_SIDES: dict[int | None, Side] = {1: Side.BUY, -1: Side.SELL}
@@ -172,12 +172,8 @@ def _book(symbol: str, frame: _Quick | None, data: bytes, received_ns: int) -> l
     return [BOOKS.lazy(symbol, sides, sides.timestamp, received_ns)]
 
 
-class _Tick(Struct):
+class _Tick(CandlePrices):
     timestamp: Millis
-    open: Number
-    high: Number
-    low: Number
-    close: Number
     volume: MaybeNumber = None
     turnover: MaybeNumber = None
 
@@ -190,13 +186,9 @@ def _candles(
     symbol: str, interval: str, frame: object, data: bytes, received_ns: int
 ) -> list[Candle]:
     return [
-        Candle(
-            symbol,
-            interval,
-            *(t.timestamp, t.open, t.high, t.low, t.close, t.volume, t.turnover),
-            received_ns,
-        )
+        Candle(symbol, interval, t.timestamp, *prices, t.volume, t.turnover, received_ns)
         for t in sorted(decode(data, _Kline).ticks, key=lambda tick: tick.timestamp)
+        if (prices := t.prices())
     ]
 
 

@@ -87,26 +87,42 @@ async def test_a_refused_login_names_a_key_that_was_pasted_with_quotes(sandbox, 
             await client.subscribe(topics.accounts())
 
 
-@pytest.mark.parametrize("turns", range(4))
-async def test_a_stall_of_our_own_loop_is_no_silence(server, venue, transport, turns):
+async def stall(seconds):
+    """Long enough for the watchdog's turn, and then let it take that turn."""
+    skip(seconds)
+    for _ in range(10):
+        await asyncio.sleep(0)
+
+
+@pytest.mark.parametrize("turns", range(5))
+async def test_what_came_during_a_stall_of_our_loop_is_read_first(server, venue, transport, turns):
     client = connect(server, venue, transport=transport, stream=quick(silence=60, heartbeat=1e6))
     feed = await client.subscribe(topics.trade(venue.symbol))
-    for price in (1, 2):
-        skip(15)  # the watchdog's turn is due
-        for _ in range(turns):
-            await asyncio.sleep(0)
-        server.write(raw(payload(venue, trade(venue, price))))
-        skip(61)
-        assert await read(feed, 1) == [price]
+    await stall(7)
+    await stall(61)  # this one is excused, and no second in a row
+    other = asyncio.ensure_future(client.subscribe(topics.trade("other")))  # wakes its task
+    for _ in range(turns):
+        await asyncio.sleep(0)
+    server.write(raw(payload(venue, trade(venue, 1))))
+    skip(9)
+    assert await read(feed, 1) == [1]
+    await other
 
 
 async def test_after_a_stall_a_quiet_server_may_first_answer_a_heartbeat(server):
-    client = connect(server, PERPETUAL)
-    feed = await client.subscribe(topics.trade(PERPETUAL.symbol))
+    feed = await connect(server, PERPETUAL).subscribe(topics.trade(PERPETUAL.symbol))
     server.answer = lambda message: [trade(PERPETUAL, 1)]
-    for _ in range(2):
-        skip(100)
-        assert await read(feed, 1) == [1]
+    await stall(7)
+    await stall(100)
+    assert await read(feed, 1) == [1]
+
+
+async def test_a_blank_candle_on_hoo_is_passed_over(server):
+    feed = await connect(server, HOO).subscribe(topics.kline(HOO.symbol, "1m"))
+    frame = sample_json("hoo/ws_kline")
+    blank = dict.fromkeys(("open", "high", "low", "close", "volume"), "")
+    await server.push(frame | {"ticks": [blank | {"timestamp": 1649999940}, *frame["ticks"]]})
+    assert (await take(feed, 1))[0].time_ms == 1650000000000
 
 
 @pytest.mark.parametrize(
