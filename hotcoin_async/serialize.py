@@ -10,12 +10,13 @@ from typing import Any, TypeAlias, Union, get_args, get_origin, get_type_hints
 
 import msgspec
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from . import models, topics
 from .codec.decoding import MALFORMED, check_nesting
 from .errors import DecodeError, HotcoinError
-from .models import Level, OrderRef, OrderRequest, Topic
+from .models import Book, Level, OrderRef, OrderRequest, Topic
+from .models.levels import LazyLevels
 
 __all__ = ["from_json", "to_json"]
 
@@ -96,6 +97,9 @@ def _tagged(value: object) -> dict[str, Any]:
         raise TypeError(f"to_json takes a model, an event or an error of this library, not {name}")
     if isinstance(value, Topic):
         return {"type": name, "topic": plain(value)}
+    if isinstance(value, Book):
+        sides = {"bids": _side(value.bids), "asks": _side(value.asks)}
+        return {"type": name, **plain(replace(value, bids=(), asks=())), **sides}
     fields = plain(value._asdict() if isinstance(value, Level) else value)
     if isinstance(value, OrderRequest):
         # It keeps a number as the caller gave it, and "1" is not equal to Decimal("1").
@@ -103,6 +107,12 @@ def _tagged(value: object) -> dict[str, Any]:
             if isinstance(item, Decimal):
                 fields[field] = {"decimal": fields[field]}
     return {"type": name, **fields}
+
+
+def _side(levels: Sequence[Level]) -> Any:
+    """A streamed side keeps the venue's digits, which saves making Decimals of them."""
+    pairs = levels.pairs() if isinstance(levels, LazyLevels) else None
+    return plain(levels) if pairs is None else msgspec.Raw(pairs)
 
 
 def _untagged(fields: Any) -> Any:

@@ -167,6 +167,15 @@ class _Side:
         in_order = prices == sorted(prices, reverse=self._falling)
         return flat if in_order and all(flat) else None
 
+    def pairs(self, json: bytes) -> bytes | None:
+        if self.floats(json) is None or _TOO_LONG in json.translate(_OUTLINE):
+            return None
+        if self._plain_pairs:
+            return json
+        numbers = json.translate(None, _NOT_IN_A_FLAT_LIST).split(b",")
+        rows = zip(numbers[:: self._columns], numbers[1 :: self._columns], strict=True)
+        return b'[["%b"]]' % b'"],["'.join(map(b'","'.join, rows))
+
     def _decode(self, json: bytes) -> list[Level]:
         if json == b"null":
             return []

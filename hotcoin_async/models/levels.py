@@ -27,6 +27,9 @@ class SideReader(Protocol):
     def floats(self, json: bytes) -> list[float] | None:
         """Price, quantity, price and so on, or None if the side needs a closer look."""
 
+    def pairs(self, json: bytes) -> bytes | None:
+        """The side as `[["price","quantity"],...]`, or None if it needs a closer look."""
+
 
 class LazyLevels(Sequence[Level]):
     """One side of a book, kept as its JSON array until it is read. Acts as a read-only list."""
@@ -42,6 +45,9 @@ class LazyLevels(Sequence[Level]):
 
     def floats(self) -> list[float] | None:
         return self._reader.floats(self._json)
+
+    def pairs(self) -> bytes | None:
+        return self._reader.pairs(self._json)
 
     def _all(self) -> list[Level]:
         if self._levels is None:

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from ...errors import DecodeError
 from ...models import Book, Gap, OrderUpdate, Resumed, Topic, Trade
-from .layout import Keys, write_event
+from ...serialize import to_json
+from .layout import Keys
 
 # A repeat of one of these could be counted twice. The other events each state how things stand.
 COUNTED = (Trade, OrderUpdate)
@@ -101,9 +102,9 @@ class Lane:
 
     def _entry(self, event: Any) -> bytes:
         try:
-            return write_event(event)
+            return to_json(event)
         except DecodeError:  # a corrupt level, deep in a book
-            return write_event(Gap(self.topic, "decode", 1))
+            return to_json(Gap(self.topic, "decode", 1))
 
 
 def _timeless(event: Any) -> Any:

@@ -9,10 +9,10 @@ import msgspec
 from ...codec.books import BookFormat, Sides
 from ...codec.decoding import MALFORMED
 from ...errors import DecodeError, InvalidRequestError
-from ...models import Book, Topic
+from ...models import Topic
 from ...models.intervals import interval_of
 from ...models.symbols import BySymbol, Settlement
-from ...serialize import from_json, plain, to_json
+from ...serialize import from_json, plain
 
 VERSION = 1
 
@@ -75,16 +75,6 @@ def read_markets(fields: list[bytes]) -> BySymbol[None]:
     rows = dict(zip(texts[::2], map(str.split, texts[1::2]), strict=True))
     contracts = {symbol: Settlement(*row) for symbol, row in rows.items() if len(row) == 2}
     return BySymbol(dict.fromkeys(rows), contracts)
-
-
-def write_event(event: object) -> bytes:
-    """What `to_json` writes, but several times as fast for a book. Raises DecodeError."""
-    if type(event) is Book:
-        sides = msgspec.json.encode({"bids": list(event.bids), "asks": list(event.asks)})
-        if b"E" not in sides:  # msgspec gives the smallest numbers an exponent
-            bare = to_json(msgspec.structs.replace(event, bids=(), asks=()))
-            return bare.replace(b'"bids":[],"asks":[]', sides[1:-1], 1)
-    return to_json(event)
 
 
 class _BookEntry(Sides, kw_only=True, gc=False):

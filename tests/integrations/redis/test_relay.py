@@ -19,7 +19,6 @@ from hotcoin_async import (
     DecodeError,
     Gap,
     InvalidRequestError,
-    Level,
     OrderUpdate,
     Resumed,
     Ticker,
@@ -30,7 +29,6 @@ from hotcoin_async import (
     topics,
 )
 from hotcoin_async.integrations.redis import RedisFeed, Relay
-from hotcoin_async.integrations.redis.layout import write_event
 
 from ...helpers import VENUES, first, take, until
 
@@ -180,12 +178,14 @@ async def test_entries_are_capped_and_in_the_form_of_to_json(relay, feed, redis,
     assert await redis.ask("TTL", "hotcoin:spot:depth:eth_usdt") > 86_000
 
 
-@pytest.mark.parametrize("number", ["1.50", "1E-8", "1E+3"])
-def test_the_fast_path_for_books_writes_what_to_json_does(number):
-    level = Level(Decimal(number), Decimal(2))
-    book = Book('"bids":[],"asks":[]', [level], [], level, None, None, 5)
-    assert write_event(book) == to_json(book)
-    assert write_event(replace(book, asks=[level])) == to_json(replace(book, asks=[level]))
+async def test_a_streamed_book_is_written_as_its_decoded_copy_is(sandbox, venue):
+    async with venue.client(sandbox).subscribe(BOOKS) as books:
+        for cents in range(10, 40):
+            sandbox.quote(venue.symbol, "buy", venue.size, price=f"2499.{cents}")
+        sandbox.quote(venue.symbol, "buy", venue.size, price="2500.01")
+        book = await first(books, Book, best_bid=(Decimal("2500.01"), venue.size))
+    assert book.bids.pairs() is not None
+    assert to_json(book) == to_json(replace(book, bids=list(book.bids), asks=list(book.asks)))
 
 
 @pytest.fixture
