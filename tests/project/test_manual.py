@@ -80,8 +80,9 @@ def test_every_example_runs():
         command = [sys.executable, *runner, path]
         return subprocess.run(command, capture_output=True, text=True, timeout=50)
 
-    paths = sorted(ROOT.glob("examples/*.py"))
-    assert [path.name for path in paths] == list(EXAMPLES)
+    elsewhere = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+    paths = [ROOT / "examples" / name for name in EXAMPLES]
+    assert [path.name for path in ROOT.glob("examples/*.py") if path.stem not in elsewhere] == []
     with ThreadPoolExecutor(3) as pool:
         for path, done in zip(paths, pool.map(run, paths), strict=True):
             assert done.returncode == 0, done.stdout + done.stderr
