@@ -63,7 +63,7 @@ class Run:
         sandbox, venue = exchange.sandbox, exchange.venue
         self.sandbox, self.report, self.random = sandbox, report, random.Random(options.seed)
         self.pace = PACES[venue] if options.limits else 1
-        self.client = exchange.client(transport=transport, stream=STREAM, timeout=0.5)
+        self.client = exchange.client(transport=transport, stream=STREAM, timeout=1)
         self.desks = [
             Desk(symbol, 2 * LOTS[venue], sandbox, self.client, report)
             for symbol in exchange.symbols

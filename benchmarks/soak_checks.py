@@ -46,9 +46,24 @@ class Usage(NamedTuple):
     @classmethod
     def now(cls) -> "Usage":
         gc.collect()
-        tls = [each for each in gc.get_objects() if type(each) is SSLProtocol]
-        memory = tracemalloc.get_traced_memory()[0] - len(tls) * SSLProtocol.max_size
-        return cls(memory, len(tls), len(asyncio.all_tasks()), len(os.listdir("/dev/fd")))
+        objects = gc.get_objects()
+        tls = [each for each in objects if type(each) is SSLProtocol]
+        sizes = tracemalloc.take_snapshot().statistics("filename")
+        memory = sum(each.size for each in sizes if "aiofastnet" not in each.traceback[0].filename)
+        return cls(
+            memory - len(tls) * SSLProtocol.max_size,
+            len(tls) + _fast_tls_buffers(objects),
+            len(asyncio.all_tasks()),
+            len(os.listdir("/dev/fd")),
+        )
+
+
+def _fast_tls_buffers(objects: list[Any]) -> int:
+    """aiofastnet keeps one that was cut off in its handshake until a timer ends, a minute later."""
+    timers = (each for each in objects if type(each) is asyncio.TimerHandle)
+    expiring = {id(getattr(each, "__self__", None)) for each in gc.get_referents(*timers)}
+    transports = (each for each in objects if type(each).__name__ == "SSLTransport_Socket")
+    return sum(id(each) not in expiring for each in transports)
 
 
 @dataclass
