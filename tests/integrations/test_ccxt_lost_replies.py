@@ -120,3 +120,13 @@ async def test_trading_goes_on_while_sockets_are_refused(sandbox):
         order = await exchange.create_order(SPOT, "limit", "buy", 1, 2400)
         await exchange.cancel_order(order["id"], SPOT)
     assert [each.status for each in sandbox.orders] == ["cancelled"]
+
+
+async def test_a_refused_lookup_by_client_id_does_not_block_the_market(sandbox):
+    async with opened(sandbox, sockets=False) as exchange:
+        await lose_a_buy(sandbox, exchange, SPOT)
+        sandbox.faults.clear()
+        for path in ("/v1/order/detailByClOrdId", "/v1/order/entrust"):
+            sandbox.faults.reply(path, '{"code": 300, "msg": "no"}')
+        retried = await exchange.create_order(SPOT, "limit", "buy", 1, 2400)
+    assert [str(each.id) for each in sandbox.orders] == [retried["id"]]

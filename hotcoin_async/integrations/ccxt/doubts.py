@@ -13,7 +13,7 @@ import ccxt
 from msgspec.structs import replace
 
 from ...client import Client
-from ...errors import HotcoinError, OrderNotFoundError
+from ...errors import HotcoinError, OrderNotFoundError, RejectedError
 from ...models import Order, OrderKind, OrderRef, OrderRequest, OrderStatus, Side
 from ...models.numbers import ZERO, Amount, amount
 from ...tracker.placement import CLOCK_SLACK_MS, Placement
@@ -121,10 +121,13 @@ class Doubts:
                 order = await self._client.order(OrderRef(symbol, client_id=doubt.client_id))
             except OrderNotFoundError:
                 return None
-            # The program's own id may have been used before; then only the lists can tell.
-            old = order.id in taken or (order.created_ms or since) < since
-            if doubt.request.client_id is None or not old:
-                return order
+            except RejectedError:
+                pass  # that search gives up on a long history, and the one below ends by time
+            else:
+                # The program's own id may have been used before; then only the lists can tell.
+                old = order.id in taken or (order.created_ms or since) < since
+                if doubt.request.client_id is None or not old:
+                    return order
         rows = await self._client.open_orders(symbol)
         history = self._client.order_history(symbol)
         rows += await Window(since, None, None).read(history, lambda order: order.created_ms)
