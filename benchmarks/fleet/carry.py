@@ -44,9 +44,10 @@ class Tally:
         return False
 
     async def until_done(self, markets: int) -> None:
-        async with asyncio.timeout(len(self.span) / 1000 + 60):
-            while len(self.caught_up) < markets:
-                await asyncio.sleep(0.02)
+        while len(self.caught_up) < markets:
+            if time.time() > self.span.stop / 1000 + 30:
+                raise SystemExit("carry: the books are over 30 s behind; is the machine busy?")
+            await asyncio.sleep(0.02)
 
 
 async def run(quick: bool) -> bool:

@@ -1,6 +1,7 @@
 """Two `hotcoin relay` processes and Redis are killed at random, while numbered trades go by."""
 
 import asyncio
+import logging
 import os
 import random
 from asyncio.subprocess import DEVNULL, Process
@@ -43,6 +44,7 @@ class Audit:
 
 
 async def run(quick: bool) -> bool:
+    logging.getLogger("hotcoin_async").setLevel(logging.ERROR)  # the outages are our own
     pick, audit = random.Random(1), Audit()
     victims = ["redis", 0, 1] * (1 if quick else 20)
     pick.shuffle(victims)
@@ -68,6 +70,13 @@ async def run(quick: bool) -> bool:
                 if relay.returncode is not None:
                     relays[place] = await start_relay()
 
+        async def until_flowing() -> None:
+            fresh = audit.made + 1
+            async with asyncio.timeout(60):
+                while audit.last < fresh:
+                    await revive()
+                    await asyncio.sleep(0.05)
+
         relays = [await start_relay(), await start_relay()]
         async with RedisFeed(fleet.url) as feed:
             async with asyncio.timeout(60):
@@ -77,18 +86,14 @@ async def run(quick: bool) -> bool:
                         break
             trading = asyncio.create_task(trade())
             for victim in victims:
-                await asyncio.sleep(pick.uniform(0, 0.4 if quick else 4))
+                await until_flowing()
+                await asyncio.sleep(pick.uniform(0, 0.2 if quick else 2))
                 await kill(fleet.redis if victim == "redis" else relays[victim])
                 await asyncio.sleep(pick.uniform(0, 0.2 if quick else 1.5))
                 if victim == "redis":
                     await fleet.start_redis()
                 await revive()
-            # A trade from after the last kill must arrive, so that every hole has an end.
-            final = audit.made + 1
-            async with asyncio.timeout(60):
-                while audit.last < final:
-                    await revive()
-                    await asyncio.sleep(0.05)
+            await until_flowing()  # so that every hole has an end
             trading.cancel()
     print(f"chaos: {len(victims)} kills, {audit.last} trades, ", end="")
     print(f"{audit.last - audit.read} missed, {audit.gaps} gaps; ", end="")

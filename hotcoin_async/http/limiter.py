@@ -59,8 +59,9 @@ class Turn:
     waited: bool = True  # false if `wait` only had to ask for it
 
     def finish(self, *, used: bool) -> None:
-        window = self.window
-        self.free_at = min(self.free_at, window.loop.time() + used * window.limit.seconds)
+        window, now = self.window, self.window.loop.time()
+        if self.free_at > now:  # later than planned too: a slow request may only just have arrived
+            self.free_at = now + used * window.limit.seconds
         window.turn_finished()
 
 

@@ -36,6 +36,18 @@ async def throttled(sandbox, venue, client, retry_after="30"):
     return caught.value
 
 
+async def test_a_slow_request_holds_its_turn_for_a_period_after_its_reply(sandbox):
+    client = sandbox.spot(rate_limit=RateLimiter(speed=0.1))  # one call a second
+    sandbox.faults.latency = 1.3
+    started = time.monotonic()
+    await client.balances()
+    sandbox.faults.latency = 0
+    replied = time.monotonic()
+    await client.balances()
+    # On a machine so slow that the turn ran out in flight, only the period from its start holds.
+    assert sent(sandbox, "/balance")[-1].time - started >= (2.3 if replied - started < 2 else 2)
+
+
 @pytest.mark.usefixtures("_slow_flights_allowed")
 async def test_200_calls_at_once_from_two_clients_keep_to_one_limit(sandbox, venue):
     limiter = RateLimiter(speed=SPEED)
