@@ -19,7 +19,7 @@ _LEASE_MS = 3000
 _STREAM_MS = 24 * 3600 * 1000  # so that a topic nobody relays any more gives its memory back
 _CLAIM_EVERY = 0.25
 _RETRY_AFTER = 0.1
-_BATCH = 250  # entries in one request
+_BATCH = 500  # entries in one request
 _INHERITED = 200  # entries of the last term that a new one is checked against
 _HEIRS = 10  # lanes that read those in one step, so that the leases are renewed in between
 
