@@ -1,5 +1,6 @@
 """Order books out of the level layouts that the venues use."""
 
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
@@ -30,6 +31,11 @@ _TOO_LONG = b"0" * (MAX_DIGITS + 1)
 _DIGITS = b"0123456789."
 _NOT_IN_A_FLAT_LIST = bytes(set(range(256)) - set(_DIGITS + b","))
 _SHORT_SIDE = 8  # levels
+# Rows with plain numbers, which are within `bounded`'s limits. `#` stands for a number, and
+# captures it and its whole part.
+_NUMBER = rb'[ "]*+(([0-9]{1,30}+)\.?+[0-9]{0,30}+)"?+'
+_ARRAY_PRICE, _ARRAY_REST = rb"\[#,", rb"#(?=[],])[^]]*+]"
+_OBJECT_PRICE, _OBJECT_REST = rb'\{"price":#,', rb' ?+"quantity":#}'
 
 
 class Sides(msgspec.Struct, gc=False):
@@ -83,7 +89,10 @@ class _Side:
         self._short = _SHORT_SIDE * (len(self._bare_row) + 2 * self._columns)
         # `bounded` checks text as it reads it, so a Decimal made first would be made twice.
         self._row = msgspec.json.Decoder(row[str]).decode
-        self._sample = msgspec.json.Decoder(tuple[row[str], row[str], row[str]]).decode
+        price, rest = (_OBJECT_PRICE, _OBJECT_REST) if objects else (_ARRAY_PRICE, _ARRAY_REST)
+        head = rb"\[%b%b, ?+%b" % (price, rest, price)
+        self._head = re.compile(head.replace(b"#", _NUMBER)).match
+        self._price = re.compile(price.replace(b"#", _NUMBER)).match
         self._rows = msgspec.json.Decoder(list[row[Decimal]]).decode
 
     def lazy(self, json: bytes) -> tuple[LazyLevels | list[Level], Level | None]:
@@ -91,19 +100,17 @@ class _Side:
 
         To compare it with every level would double the cost of a book.
         """
-        if len(json) > self._short:
-            head = json.find(self._row_end, json.find(self._row_end) + 1) + 1
-            try:
-                first, second, last = self._sample(
-                    b"%b,%b" % (json[:head], json[json.rfind(self._row_start) :])
-                )
-                top, next_, worst = float(first.price), float(second.price), float(last.price)
-            except (msgspec.MsgspecError, ValueError):
-                return self._odd(json)
-            if top > next_ > worst > 0 if self._falling else 0 < top < next_ < worst:
-                quantity = bounded(first.quantity)
-                if quantity > ZERO:
-                    best = _as_level((bounded(first.price), quantity))
+        head, last = self._head(json), self._price(json, json.rfind(self._row_start))
+        if head and last and len(json) > self._short:
+            price, units, quantity, _, second, second_units = head.groups()
+            worst, worst_units = last.groups()
+            top: Any = price
+            # Numbers whose points line up compare as text, which is far cheaper.
+            if not len(units) == len(second_units) == len(worst_units):
+                top, second, worst = float(price), float(second), float(worst)
+            if top > second > worst if self._falling else top < second < worst:
+                best = _as_level((Decimal(price.decode()), Decimal(quantity.decode())))
+                if all(best):
                     return LazyLevels(json, self, best), best
         return self._odd(json)
 

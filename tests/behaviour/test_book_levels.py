@@ -164,3 +164,11 @@ def test_mid_spread_and_a_takers_price_are_exact_in_any_context():
     for side, quantity in (("bid", 1), ("buy", 0), ("buy", float("nan"))):
         with pytest.raises(InvalidRequestError):
             event.price_for(side, quantity)
+
+
+async def test_prices_of_different_lengths_are_compared_as_numbers(streamed):
+    rising = [(price, "1") for price in ("9.5", "10", "10.25", *map(str, range(11, 30)), "100")]
+    as_text = sorted(rising)
+    for asks in (rising, as_text):
+        event = await streamed(asks[::-1], asks)
+        assert (event.best_bid.price, event.best_ask.price) == (100, Decimal("9.5"))
