@@ -65,7 +65,7 @@ from .spot import HotcoinSpot
 from .stream import LabelledSubscription, StreamSettings, Subscription
 from .tracker import OrderTracker
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AuthenticationError",

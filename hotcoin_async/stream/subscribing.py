@@ -43,6 +43,11 @@ class LabelledOptions(_Buffering, Generic[L, E], total=False):
     callback: Callable[[tuple[L, E | Gap | Resumed]], object] | None
 
 
+class _Options(_Buffering, total=False):
+    callback: Any
+    label: Any
+
+
 class Subscribing(Coroutine[Any, Any, S]):
     """What `subscribe` returns: await it, or enter it with `async with`."""
 
@@ -187,7 +192,7 @@ class Subscribable:
     def subscribe(
         self, *topics: Topic[A], **options: Unpack[LabelledOptions[L, A]]
     ) -> Subscribing[LabelledSubscription[L, A]]: ...
-    def subscribe(self, *topics: Topic[Any], **options: Any) -> Subscribing[Any]:
+    def subscribe(self, *topics: Topic[Any], **options: Unpack[_Options]) -> Subscribing[Any]:
         """Stream topics. Await it, or use `async with`; it returns once they are subscribed.
 
         maxsize: unread events to keep (10,000); past it the oldest market data becomes a Gap.

@@ -81,7 +81,3 @@ class Execution:
     time_ms: int
     fee: Decimal = ZERO
     profit: Decimal = ZERO
-
-    @property
-    def serial(self) -> int:
-        return int(self.id)

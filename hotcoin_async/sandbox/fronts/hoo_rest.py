@@ -266,7 +266,7 @@ def _page(rows: list[Any], params: Params, default_size: int) -> Any:
 
 def _fill(execution: Execution) -> dict[str, object]:
     return {
-        "trade_id": execution.serial,
+        "trade_id": int(execution.id),
         "price": plain(execution.price),
         "quantity": plain(execution.quantity),
         "amount": plain(execution.value),

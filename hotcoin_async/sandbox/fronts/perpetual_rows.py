@@ -59,7 +59,7 @@ def order(market: Market, each: BookedOrder) -> dict[str, object]:
     # A market order shows a price that is not its fill's.
     price = each.price or (ZERO if conditional else market.mark * Decimal("1.005"))
     return {
-        "id": each.serial,
+        "id": int(each.id),
         "contractCode": market.symbol,
         "contractDirection": int(market.inverse),
         "env": int(market.demo),

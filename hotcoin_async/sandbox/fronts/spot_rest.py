@@ -316,9 +316,9 @@ class SpotRest:
         start = integer(params, "from", 0)
         rows = [
             {
-                "id": each.serial,
+                "id": int(each.id),
                 "orderId": each.order.serial,
-                "matchId": each.serial + 1_100_000,
+                "matchId": int(each.id) + 1_100_000,
                 "createdAt": each.time_ms,
                 "type": str(int(each.order.side == "sell")),
                 "role": "maker" if each.maker else "taker",
@@ -328,7 +328,7 @@ class SpotRest:
             }
             for each in self._exchange.executions_on(self._asked(request))
             if str(first) <= naive_time(each.time_ms)[:10] <= str(last)
-            and (not start or (each.serial >= start if ascending else each.serial <= start))
+            and (not start or (int(each.id) >= start if ascending else int(each.id) <= start))
         ]
         return (rows[::-1] if ascending else rows)[: min(integer(params, "size", 100), 100)]
 
@@ -336,7 +336,7 @@ class SpotRest:
         order = self._named(request)
         rows = [
             {
-                "id": each.serial,
+                "id": int(each.id),
                 "entrustId": order.serial,
                 "entrustType": int(order.side == "sell"),
                 "sysmbol": order.symbol,
