@@ -12,22 +12,13 @@ from hotcoin_async import recording, sandbox, signing, topics
 from hotcoin_async.integrations import ccxt, frames, metrics, redis
 
 HERE = Path(__file__).parents[1]
+MODULES = hotcoin_async, topics, signing, sandbox, recording, ccxt, frames, metrics, redis
 NOT_BUILT_BY_USERS = ("Client", "HooWallet", "LabelledSubscription", "Mirror", "Subscription")
 
 
 def public_names():
     """Each name with its object. A client's method is listed again only if its arguments differ."""
-    for module in (
-        hotcoin_async,
-        topics,
-        signing,
-        sandbox,
-        recording,
-        ccxt,
-        frames,
-        metrics,
-        redis,
-    ):
+    for module in MODULES:
         for name in sorted(module.__all__):
             value = getattr(module, name)
             if inspect.ismodule(value):
