@@ -21,9 +21,10 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
+from unittest.mock import patch
 
 from loopback import LOTS, MID, Loopback, loopback
-from soak_checks import HISTORY, Desk, Report, Tape, Usage, Witness
+from soak_checks import HISTORY, WARM_UP, Desk, Report, Tape, Usage, Witness
 
 from hotcoin_async import (
     HotcoinError,
@@ -214,8 +215,10 @@ async def soak(venue: str, transport: str, options: argparse.Namespace, report: 
 async def audited(venue: str, transport: str, options: argparse.Namespace) -> Report:
     report, before = Report(), Usage.now()
     try:
-        async with asyncio.timeout(options.limit):
-            await soak(venue, transport, options, report)
+        # This cache is bounded, but would still be filling when the run ends, and pass for a leak.
+        with patch("hotcoin_async.spot.account._CLIENT_IDS_DATED", WARM_UP // 2):
+            async with asyncio.timeout(options.limit):
+                await soak(venue, transport, options, report)
         await report.expect(
             lambda: Usage.now()[2:] == before[2:], "closing left tasks or files behind"
         )
