@@ -1,6 +1,6 @@
 """Serves a bot's metrics to Prometheus, and prints some of what a scrape sees.
 
-pip install "hotcoin-async[metrics]" opentelemetry-sdk opentelemetry-exporter-prometheus
+pip install ".[metrics]" opentelemetry-sdk opentelemetry-exporter-prometheus
 Give it a port, such as 9464, and it keeps trading on the sandbox until Ctrl-C.
 """
 

@@ -113,7 +113,11 @@ class OrderUpdate(Struct, frozen=True, kw_only=True, gc=False):
 
 
 class Fill(Struct, frozen=True, kw_only=True, gc=False):
-    """One execution of your order. A positive `fee` was paid; what is not reported is None."""
+    """An execution of your order. A positive `fee` was paid; what is not reported is None.
+
+    One from an `OrderTracker` may stand for several executions. It always has an `id`, which is
+    the tracker's own and not the exchange's.
+    """
 
     id: str | None
     order_id: str | None

@@ -85,7 +85,8 @@ class HotcoinSpot(Client[Market]):
 
         `Client.klines` describes the arguments. An end alone gives the last 500 or so before it.
         Intervals: 1m 5m 15m 30m 1h 4h 1d 1w 1mo. There is no history of 4h, so asking for more
-        than the recent ones raises InvalidRequestError. Reads, by pages.
+        than the recent ones raises InvalidRequestError. Recent candles have no `value`; those of
+        a range do. Reads, by pages.
         """
         wanted = Wanted.checked(interval, start_ms, end_ms, count, start, end)
         step, has_history = interval_code(wanted.interval, _STEPS), wanted.interval != "4h"

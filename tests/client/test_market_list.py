@@ -1,5 +1,7 @@
 """One bad, changed or delisted market does not stop the others."""
 
+import json
+
 import pytest
 
 from hotcoin_async import InvalidRequestError, OrderRef
@@ -58,7 +60,8 @@ async def test_orders_outlast_their_markets_listing(server, venue):
     detail = (
         "spot/rest_order_detail_live" if venue.name == "spot" else f"{venue.name}/rest_order_detail"
     )
-    server.serve(sample_json(detail), {"code": 0 if venue.name == "hoo" else 200, "data": None})
+    reply = json.loads(json.dumps(sample_json(detail)).replace('"btcusdt"', '"oldusdt"'))
+    server.serve(reply, {"code": 0 if venue.name == "hoo" else 200, "data": None})
     old = symbol_of(venue, "old")
     assert (await client.order(OrderRef(old, "7"))).symbol == old
     assert await client.open_orders(old) == []

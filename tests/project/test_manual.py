@@ -106,3 +106,12 @@ def test_the_page_of_models_lists_their_fields():
     for name, listed in rows:
         fields = inspect.signature(getattr(hotcoin_async, name)).parameters
         assert {*listed.split(), "received_ns"} == {*fields, "received_ns"}, name
+
+
+def test_the_tutorial_and_the_recipes_pass_strict_type_checking(tmp_path):
+    for name, code in BLOCKS.items():
+        if re.match("README|docs/tutorial|docs/recipes", name) and "asyncio.run(" in code:
+            (tmp_path / (re.sub(r"\W", "_", name) + ".py")).write_text(code, "utf-8")
+    command = [sys.executable, "-m", "mypy", "--strict", *tmp_path.glob("*.py")]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr

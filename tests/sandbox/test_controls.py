@@ -82,3 +82,11 @@ async def test_the_market_maker_outlives_a_harsh_decimal_context():
             assert 59_000 < (await first(feed, Trade)).price < 61_000
     finally:
         await sandbox.__aexit__()
+
+
+async def test_a_new_sandbox_repeats_no_order_id_of_an_earlier_one(venue):
+    ids = []
+    for _ in range(2):
+        async with Sandbox(live=False) as sandbox:
+            ids.append((await venue.bid(venue.client(sandbox))).id)
+    assert int(ids[0]) < int(ids[1]) < 2**53

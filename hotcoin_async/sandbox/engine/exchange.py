@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import random
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from decimal import Decimal
@@ -55,7 +56,8 @@ class Exchange(ABC):
         self._faults = faults
         self._random = random.Random(seed)
         self._history = history
-        self._order_ids = itertools.count(first_id)
+        # As on an exchange, no id comes twice: a journal may outlive this sandbox.
+        self._order_ids = itertools.count(first_id + time.time_ns() // 10_000)
         self._execution_ids = itertools.count(7_700_001)
         self._reports = itertools.count(1)
         self._shown_report = 0
