@@ -53,6 +53,16 @@ def owns(tracker: OrderTracker, asset: str, size: Decimal) -> bool:
     return asset in tracker.balances and tracker.balances[asset].total >= size
 
 
+async def pull_quotes(tracker: OrderTracker, symbol: str) -> None:
+    while True:
+        try:
+            await tracker.cancel_all(symbol)
+            return
+        except (UnavailableError, UnknownOutcomeError) as error:
+            print(f"{symbol}: cannot pull the quotes yet: {error}")
+            await asyncio.sleep(1)
+
+
 async def follow(client: HotcoinSpot, tracker: OrderTracker, symbol: str) -> None:
     market = await client.market(symbol)
     async with client.subscribe(topics.depth(symbol), latest=True) as books:
@@ -67,7 +77,7 @@ async def follow(client: HotcoinSpot, tracker: OrderTracker, symbol: str) -> Non
                         except (RejectedError, UnavailableError, UnknownOutcomeError) as error:
                             print(f"{symbol}: waiting for the next book: {error}")
                 case Gap():
-                    await tracker.cancel_all(symbol)
+                    await pull_quotes(tracker, symbol)
                     print(f"{symbol}: blind: quotes pulled")
 
 

@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 
 from ..errors import HotcoinError
-from ..models import Fill, Inventory, Market, Order
+from ..models import Contract, Fill, Inventory, Market, Order
+from ..models.symbols import BySymbol, Settlement
 from .inventory import Holding
 from .journal import Journal
 
@@ -27,10 +28,15 @@ class Outbox:
 
     def inventory(self, tracked: Iterable[Market]) -> dict[str, Inventory]:
         held = (market for symbol, market in self._markets.items() if symbol in self.holdings)
-        return {
-            market.symbol: self.holdings.get(market.symbol, Holding()).inventory(market)
-            for market in (*tracked, *held)
-        }
+        markets = {market.symbol: market for market in (*tracked, *held)}
+        return BySymbol(
+            ((s, self.holdings.get(s, Holding()).inventory(m)) for s, m in markets.items()),
+            {
+                symbol: Settlement(market.quote, market.margin_asset)
+                for symbol, market in markets.items()
+                if isinstance(market, Contract)
+            },
+        )
 
     def put(self, event: Order | Fill) -> None:
         if len(self.events) >= self._maxsize:

@@ -16,6 +16,7 @@ from ..client.orders import OrderTerms
 from ..errors import ClosedError, HotcoinError, InvalidRequestError, UnavailableError
 from ..models import Balance, Fill, Inventory, Order, OrderRef, OrderRequest, OrderStatus, Side
 from ..models.numbers import Amount
+from ..models.symbols import ByAsset
 from .canceller import Canceller, awaiting
 from .entry import Entry
 from .journal import Journal
@@ -34,7 +35,7 @@ class OrderTracker:
 
     Use it with `async with`; entering raises what `subscribe` and `open_orders` raise, and
     leaving withdraws the placements that still wait. Iterate it for each `Order` change and each
-    `Fill`, exactly once.
+    `Fill`, exactly once; only after a restart from a journal can the last one read come again.
     Cancelling a wait for an event loses nothing. Orders that were open before, or are placed
     elsewhere, are tracked too. Once it has stopped, calls raise ClosedError or what stopped it.
 
@@ -105,7 +106,7 @@ class OrderTracker:
     @property
     def balances(self) -> dict[str, Balance]:
         """The newest balances, by upper-case asset. They may trail fills: see `balances_after`."""
-        return dict(self._watch.funds.balances)
+        return ByAsset(self._watch.funds.balances)
 
     @property
     def inventory(self) -> dict[str, Inventory]:
@@ -155,7 +156,8 @@ class OrderTracker:
         """Cancel every open order but the stops, on one market or all, and return them final.
 
         Waiting placements are withdrawn, and orders placed elsewhere are cancelled too. Raises
-        UnknownOutcomeError, after doing all that it can, if an order or a placement is in doubt.
+        UnknownOutcomeError, after doing all that it can, if an order or a placement is in doubt,
+        and UnavailableError if the open orders cannot be read. Either way, call it again.
         """
         watch = self._watch
         watch.ledger()

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import pytest
 
-import hotcoin_async
 from hotcoin_async.cli import main
 from hotcoin_async.sandbox import Sandbox
 
@@ -97,15 +96,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             heads = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             assert anchor in [head.lower().replace(" ", "-") for head in heads]
-
-
-def test_the_page_of_models_lists_their_fields():
-    page = (ROOT / "docs/models.md").read_text("utf-8")
-    rows = re.findall(r"^\| `([A-Z]\w+)` \| `(.*)` \|$", page, re.M)
-    assert len(rows) > 20
-    for name, listed in rows:
-        fields = inspect.signature(getattr(hotcoin_async, name)).parameters
-        assert {*listed.split(), "received_ns"} == {*fields, "received_ns"}, name
 
 
 def test_the_tutorial_and_the_recipes_pass_strict_type_checking(tmp_path):

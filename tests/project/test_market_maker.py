@@ -28,6 +28,7 @@ async def sandbox():
 @pytest.fixture
 async def maker(sandbox):
     keys = {"HOTCOIN_API_KEY": sandbox.key, "HOTCOIN_API_SECRET": sandbox.secret}
+    keys["PYTHONDEVMODE"] = ""  # or a busy machine fills stderr with slow-callback warnings
     urls = ["--base-url", sandbox.base_url, "--ws-url", sandbox.ws_url("spot")]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [sys.executable, "-u", EXAMPLE, *urls]
@@ -87,3 +88,17 @@ async def test_it_counts_fees_and_moves_a_quote_that_is_left_behind(sandbox, mak
 
     await until(lambda: any(price < 2500 for price in asks()))
     assert len(asks()) == 1 and before["sell"].status == "cancelled"
+
+
+async def test_it_outlasts_an_outage(sandbox, maker):
+    before = live(sandbox)
+    sandbox.faults.reply("/entrust", status=502, times=10**6)
+    sandbox.faults.disconnect()
+    while "cannot pull the quotes yet" not in (
+        line := await asyncio.to_thread(maker.stdout.readline)
+    ):
+        assert line
+    sandbox.faults.clear()
+    await until(
+        lambda: len(live(sandbox)) == len(QUOTES) and set(before).isdisjoint(live(sandbox)), 30
+    )

@@ -148,3 +148,11 @@ def test_average_cost(market, fills, expected):
 def test_an_inventory_takes_keywords_only():
     with pytest.raises(TypeError):
         Inventory(*decimals("0 0 0 - 0"), {})
+
+
+async def test_inventory_and_balances_find_any_spelling(sandbox, venue):
+    async with OrderTracker(venue.client(sandbox), "ETH/USDT") as tracker:
+        assert list(tracker.inventory) == [venue.symbol]
+        for spelling in ("ETH/USDT", "ethusdt", "Eth-Usdt"):
+            assert tracker.inventory.get(spelling).quantity == 0
+        assert tracker.balances.get("usdt").asset == "USDT"
