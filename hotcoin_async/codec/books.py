@@ -34,8 +34,9 @@ _SHORT_SIDE = 8  # levels
 # Rows with plain numbers, which are within `bounded`'s limits. `#` stands for a number, and
 # captures it and its whole part.
 _NUMBER = rb'[ "]*+(([0-9]{1,30}+)\.?+[0-9]{0,30}+)"?+'
-_ARRAY_PRICE, _ARRAY_REST = rb"\[#,", rb"#(?=[],])[^]]*+]"
-_OBJECT_PRICE, _OBJECT_REST = rb'\{"price":#,', rb' ?+"quantity":#}'
+# The first level, the second price and, by a leap to the end, the last price.
+_ARRAY_SAMPLE = rb"\[\[#,#(?=[],])[^]]*+], ?+\[#,(?>.*\[)#,"
+_OBJECT_SAMPLE = rb'\[\{"price":#, ?+"quantity":#}, ?+\{"price":#,(?>.*\{)"price":#,'
 
 
 class Sides(msgspec.Struct, gc=False):
@@ -64,8 +65,8 @@ class BookFormat:
 
     def lazy(self, symbol: str, sides: Sides, time_ms: int | None, received_ns: int) -> Book:
         """A book with only its best levels decoded."""
-        bids, best_bid = self._bids.lazy(bytes(sides.bids))
-        asks, best_ask = self._asks.lazy(bytes(sides.asks))
+        bids, best_bid = self._bids.lazy(sides.bids)
+        asks, best_ask = self._asks.lazy(sides.asks)
         return Book(symbol, bids, asks, best_bid, best_ask, time_ms, received_ns)
 
     def whole(self, symbol: str, sides: Sides, time_ms: int | None) -> Book:
@@ -82,28 +83,24 @@ class _Side:
         self._objects = objects
         self._plain_pairs = not (objects or extra_columns)
         self._columns = 3 if extra_columns else 2
-        self._row_start, self._row_end = (b"{", b"}") if objects else (b"[", b"]")
+        self._row_end = b"}" if objects else b"]"
         self._bare_row = (
             b'{"price":"","quantity":""}' if objects else b'[""%b]' % (b',""' * (self._columns - 1))
         )
         self._short = _SHORT_SIDE * (len(self._bare_row) + 2 * self._columns)
         # `bounded` checks text as it reads it, so a Decimal made first would be made twice.
         self._row = msgspec.json.Decoder(row[str]).decode
-        price, rest = (_OBJECT_PRICE, _OBJECT_REST) if objects else (_ARRAY_PRICE, _ARRAY_REST)
-        head = rb"\[%b%b, ?+%b" % (price, rest, price)
-        self._head = re.compile(head.replace(b"#", _NUMBER)).match
-        self._price = re.compile(price.replace(b"#", _NUMBER)).match
+        sample = _OBJECT_SAMPLE if objects else _ARRAY_SAMPLE
+        self._sample = re.compile(sample.replace(b"#", _NUMBER), re.DOTALL).match
         self._rows = msgspec.json.Decoder(list[row[Decimal]]).decode
 
-    def lazy(self, json: bytes) -> tuple[LazyLevels | list[Level], Level | None]:
+    def lazy(self, json: msgspec.Raw) -> tuple[LazyLevels | list[Level], Level | None]:
         """Trusts a long side's first level if it holds something and beats the second and last.
 
         To compare it with every level would double the cost of a book.
         """
-        head, last = self._head(json), self._price(json, json.rfind(self._row_start))
-        if head and last and len(json) > self._short:
-            price, units, quantity, _, second, second_units = head.groups()
-            worst, worst_units = last.groups()
+        if len(json) > self._short and (sample := self._sample(json)):
+            price, units, quantity, _, second, second_units, worst, worst_units = sample.groups()
             top: Any = price
             # Numbers whose points line up compare as text, which is far cheaper.
             if not len(units) == len(second_units) == len(worst_units):
@@ -112,7 +109,7 @@ class _Side:
                 best = _as_level((Decimal(price.decode()), Decimal(quantity.decode())))
                 if all(best):
                     return LazyLevels(json, self, best), best
-        return self._odd(json)
+        return self._odd(bytes(json))
 
     def _odd(self, json: bytes) -> tuple[LazyLevels | list[Level], Level | None]:
         try:

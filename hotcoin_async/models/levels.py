@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, Protocol, overload
 
+from msgspec import Raw
+
 from ..errors import DecodeError
 
 
@@ -36,22 +38,22 @@ class LazyLevels(Sequence[Level]):
 
     __slots__ = ("_best", "_json", "_levels", "_reader", "_rows")
 
-    def __init__(self, json: bytes, reader: SideReader, best: Level) -> None:
+    def __init__(self, json: bytes | Raw, reader: SideReader, best: Level) -> None:
         self._best = best
-        self._json = json
+        self._json = json  # a Raw is a view of the frame, which saves a copy
         self._reader = reader
         self._rows: Sequence[Any] | None = None
         self._levels: list[Level] | None = None
 
     def floats(self) -> list[float] | None:
-        return self._reader.floats(self._json)
+        return self._reader.floats(bytes(self._json))
 
     def pairs(self) -> bytes | None:
-        return self._reader.pairs(self._json)
+        return self._reader.pairs(bytes(self._json))
 
     def _all(self) -> list[Level]:
         if self._levels is None:
-            levels = self._reader.best_first(self._reader.as_sent(self._json))
+            levels = self._reader.best_first(self._reader.as_sent(bytes(self._json)))
             if levels[0] != self._best:
                 raise DecodeError(
                     f"a streamed book is corrupt: it gave {self._best.price} as its best price, "
@@ -64,7 +66,7 @@ class LazyLevels(Sequence[Level]):
         if self._levels is not None:
             return None
         if self._rows is None:
-            self._rows = self._reader.rows(self._json)
+            self._rows = self._reader.rows(bytes(self._json))
         return self._rows
 
     @overload
