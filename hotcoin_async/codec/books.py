@@ -14,12 +14,13 @@ from msgspec.structs import astuple
 from ..errors import DecodeError
 from ..models import Book, Level
 from ..models.levels import LazyLevels
-from ..models.numbers import MAX_DIGITS, ZERO, bounded
+from ..models.numbers import EXACT, MAX_DIGITS, ZERO, bounded
 from .decoding import MALFORMED, NULL
 
 N = TypeVar("N")
 
 _as_level: Callable[[Any], Level] = partial(tuple.__new__, Level)
+_exact = EXACT.create_decimal
 _pairs = msgspec.json.Decoder(list[Level]).decode
 _split = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
@@ -106,8 +107,8 @@ class _Side:
             if not len(units) == len(second_units) == len(worst_units):
                 top, second, worst = float(price), float(second), float(worst)
             if top > second > worst if self._falling else top < second < worst:
-                best = _as_level((Decimal(price.decode()), Decimal(quantity.decode())))
-                if all(best):
+                best = _as_level((_exact(price.decode()), _exact(quantity.decode())))
+                if best[0] and best[1]:
                     return LazyLevels(json, self, best), best
         return self._odd(bytes(json))
 

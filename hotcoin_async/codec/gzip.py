@@ -13,7 +13,6 @@ except ImportError:
 _GZIP = 31
 _MAGIC = b"\x1f\x8b"
 _MOST_MEMBERS = 256  # each costs a copy of those behind it
-_BEST_RATIO = 1032  # deflate cannot compress more than this
 
 
 class TooLargeError(Exception):
@@ -25,15 +24,18 @@ class TooLargeError(Exception):
 
 def gunzipper(limit: int) -> Callable[[bytes], bytes]:
     """Make a function that inflates gzip data and passes other data through."""
-    surely_fits = limit // _BEST_RATIO
-    decompress: Callable[[bytes, int], bytes] = _backend.decompress
+    new_inflater = _backend.decompressobj
 
     def gunzip(payload: bytes) -> bytes:
+        if not payload.startswith(_MAGIC):
+            return payload
         try:
-            # `decompress` would ignore a second member.
-            if len(payload) <= surely_fits and payload.rfind(_MAGIC) == 0:
-                return decompress(payload, _GZIP)
-            return _inflate_members(payload, limit) if payload.startswith(_MAGIC) else payload
+            inflater = new_inflater(_GZIP)
+            data: bytes = inflater.decompress(payload, limit)
+            if inflater.eof and not inflater.unused_data:  # one whole member, as usual
+                return data
+            del data
+            return _inflate_members(payload, limit)
         except (_backend.error, EOFError) as error:
             raise ValueError(f"bad gzip data: {error}") from None
 
