@@ -18,6 +18,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def programs_run_as_users_run_them():
+    """In development mode, a busy machine would fill their stderr with slow-callback warnings."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONDEVMODE", raising=False)
+        patch.setenv("PYTHONWARNINGS", "default::ResourceWarning")
+        yield
+
+
 @pytest.fixture
 async def sandbox():
     async with Sandbox(live=False, rate_limits=False) as running:

@@ -28,7 +28,6 @@ async def sandbox():
 @pytest.fixture
 async def maker(sandbox):
     keys = {"HOTCOIN_API_KEY": sandbox.key, "HOTCOIN_API_SECRET": sandbox.secret}
-    keys["PYTHONDEVMODE"] = ""  # or a busy machine fills stderr with slow-callback warnings
     urls = ["--base-url", sandbox.base_url, "--ws-url", sandbox.ws_url("spot")]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [sys.executable, "-u", EXAMPLE, *urls]
