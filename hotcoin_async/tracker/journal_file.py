@@ -118,7 +118,7 @@ class _Database:
             return self._take()
         except HotcoinError:
             raise
-        except (OSError, sqlite3.Error, ValueError) as error:
+        except (OSError, sqlite3.Error, ValueError, msgspec.MsgspecError) as error:
             raise self._explain(error) from error
 
     def write(self, changes: Changes) -> None:
