@@ -36,7 +36,7 @@ from .report import PEERS, Results, draw_chart, print_results
 OURS = "fast", "plain"
 COUNTS = {"trades": 60_000, "top": 6000, "levels": 3000, "arrays": 3000, "orders": 4000}
 COUNTS |= {"ticks": 1500, "stall": 6000, "start": 1, "scale": 1, "trips": 25}  # seconds of quiet
-SHARES = {"full": 1, "quick": 3, "smoke": 100}  # what each count is divided by
+SHARES = {"full": 1, "quick": 4, "smoke": 100}  # what each count is divided by
 
 checksum = functools.cache(frames.checksum)
 
@@ -53,6 +53,7 @@ def plan(works: list[str], peers: list[str], mode: str) -> list[Job]:
     counts = {work: max(count // SHARES[mode], 1) for work, count in COUNTS.items()}
     if mode == "quick":
         counts["trips"] = COUNTS["trips"]
+        works = [work for work in works if work not in ("levels", "stall", "scale")]
     jobs = [
         Job(name, work, dialect, counts[work])
         for work, dialect, names in rows
@@ -117,9 +118,9 @@ def run_all(jobs: list[Job], rounds: int, smoke: bool) -> Results:
                 if job.work != "trips":
                     record(replace(job, http_port=http_port, ws_port=ws_port))
         # These mostly wait, so they overlap. They start apart, and so place their orders apart.
-        with ThreadPoolExecutor(16) as pool:
+        with ThreadPoolExecutor(64) as pool:
             waiting = []
-            for job in [job for job in jobs if job.work == "trips"] * max(rounds // 3, 1):
+            for job in [job for job in jobs if job.work == "trips"] * max(rounds - 2, 1):
                 waiting.append(pool.submit(record, replace(job, http_port=far_port)))
                 time.sleep(job.count / 10)
             for each in waiting:
@@ -129,10 +130,12 @@ def run_all(jobs: list[Job], rounds: int, smoke: bool) -> Results:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("--rounds", type=int, help="default: 11, or 3 with --quick")
+    parser.add_argument("--rounds", type=int, help="default: 5, or 3 with --quick")
     parser.add_argument("--only", nargs="+", choices=COUNTS, default=list(COUNTS))
     parser.add_argument("--no-peers", action="store_true")
-    parser.add_argument("--quick", action="store_true", help="rougher, in under three minutes")
+    parser.add_argument(
+        "--quick", action="store_true", help="the main rows, roughly, in three minutes"
+    )
     parser.add_argument("--smoke", action="store_true", help="only show that it all still runs")
     parser.add_argument("--chart", metavar="PNG", help="also draw a chart")
     options = parser.parse_args()
@@ -142,7 +145,7 @@ def main() -> None:
     if missing := set(wanted) - set(peers):
         print("Not installed, so left out:", *sorted(missing), file=sys.stderr)
     compileall.compile_dir(Path(hotcoin_async.__file__).parent, quiet=2)  # as installing does
-    rounds = options.rounds or {"full": 11, "quick": 3, "smoke": 1}[mode]
+    rounds = options.rounds or {"full": 5, "quick": 3, "smoke": 1}[mode]
     results = run_all(plan(options.only, peers, mode), rounds, options.smoke)
     print(f"Python {platform.python_version()} on {platform.machine()}: median (least–most)\n")
     print_results(results)

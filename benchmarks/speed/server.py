@@ -9,6 +9,7 @@ import functools
 import gzip
 import itertools
 import json
+import logging
 import ssl
 import struct
 import sys
@@ -178,6 +179,7 @@ class Feed(picows.WSListener):
 
 
 async def main(certificate: str) -> None:
+    logging.disable(logging.WARNING)  # of writes to a contender that has left
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(certificate)
     http = await asyncio.get_running_loop().create_server(Http, "127.0.0.1", 0, ssl=tls)
