@@ -133,9 +133,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, help="default: 5, or 3 with --quick")
     parser.add_argument("--only", nargs="+", choices=COUNTS, default=list(COUNTS))
     parser.add_argument("--no-peers", action="store_true")
-    parser.add_argument(
-        "--quick", action="store_true", help="the main rows, roughly, in three minutes"
-    )
+    parser.add_argument("--quick", action="store_true", help="the main rows, in three minutes")
     parser.add_argument("--smoke", action="store_true", help="only show that it all still runs")
     parser.add_argument("--chart", metavar="PNG", help="also draw a chart")
     options = parser.parse_args()

@@ -7,7 +7,8 @@ import trustme
 
 from hotcoin_async import Resumed, Trade, UnavailableError, topics
 from hotcoin_async.sandbox import Sandbox
-from tests.helpers import VENUES, first
+from tests.frames import read, trade
+from tests.helpers import VENUES, as_bytes, first
 from tests.proxy import Proxy
 
 SPOT = VENUES["spot"]
@@ -105,3 +106,13 @@ async def test_proxy_variables_are_ignored_by_rest_and_sockets(sandbox, transpor
                 monkeypatch.setenv(name, "" if scheme == "no" else proxy.url)
         await assert_works(sandbox, SPOT, SPOT.client(sandbox, transport=transport))
     assert proxy.connections == 0
+
+
+async def test_the_end_of_a_burst_comes_without_a_later_frame(secure, trust, transport):
+    venue = VENUES["perpetual"]
+    client = secure.perpetual(ssl=trust, transport=transport)
+    feed = await client.subscribe(topics.trade(venue.symbol))
+    for count in range(600, 3000, 190):
+        for price in range(1, count):
+            secure.faults.send_frame(as_bytes(trade(venue, price)).decode())
+        assert await read(feed, count - 1) == list(range(1, count))

@@ -5,6 +5,7 @@ import csv
 import os
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pyarrow.parquet
@@ -163,7 +164,9 @@ def test_the_differences_add_up_to_each_book(tmp_path_factory, books):
     folder = tmp_path_factory.mktemp("tardis")
     lines = [book(n, sorted(bids.items(), reverse=True)) for n, bids in enumerate(books)]
     day = write(folder / "day", header(), *lines, end(9))
-    assert main(["export", str(day), "--format", "tardis", "-o", str(folder)]) == 0
+    with ThreadPoolExecutor() as pool:  # here its event loop would displace pytest-asyncio's
+        done = pool.submit(main, ["export", str(day), "--format", "tardis", "-o", str(folder)])
+    assert done.result() == 0
     changes = list(csv.DictReader(rows(next(folder.glob("*book*")))))
     assert (changes[0]["is_snapshot"], changes[-1]["is_snapshot"]) == ("true", "false")
     for second, bids in enumerate(books):

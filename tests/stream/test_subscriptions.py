@@ -2,12 +2,10 @@
 
 import asyncio
 import logging
-from itertools import islice
 
 import pytest
 
 from hotcoin_async import ClosedError, Gap, InvalidRequestError, Resumed, topics
-from hotcoin_async.stream.transports.link import Inbox
 from tests.frames import T0, book, brief, connect, order, payload, raw, read, trade
 from tests.helpers import VENUES, collect, quick, take, until
 
@@ -225,14 +223,3 @@ async def test_nothing_is_logged_when_all_is_well(sandbox, venue, transport, cap
 async def test_iterating_before_opening_says_what_to_write(client):
     with pytest.raises(TypeError, match="async with"):
         await collect(client.subscribe(TRADES))
-
-
-async def test_small_reads_with_no_turn_between_them_starve_nothing():
-    """A TLS layer makes such reads only when it wins a race, so they are made by hand here."""
-    seen, sent = [], iter(range(20_000))
-    inbox = Inbox(lambda frames, _: seen.extend(frames), print, 100)
-    for _ in range(50):
-        inbox.frames += islice(sent, 400)
-        inbox.flush(None)
-    assert len(seen) <= 1024
-    await until(lambda: seen == list(range(20_000)))

@@ -54,7 +54,6 @@ class Inbox:
         self._on_frames = on_frames
         self._on_end = on_end
         self._backlog: deque[tuple[list[bytes], int]] = deque()
-        self._unbroken = 0  # frames since the loop was last given a turn for sure
         self._ending: str | TooLargeError | None = None
 
     def add_fragment(self, data: bytes, last: bool) -> None:
@@ -70,20 +69,17 @@ class Inbox:
     def flush(self, transport: asyncio.Transport | None) -> None:
         self.reads += 1
         frames, now = self.frames, time_ns()
-        # A TLS layer reads on for as long as data keeps coming, so small reads count too.
-        self._unbroken += len(frames)
         if self._ending is not None:
             pass  # nothing behind a fault can be trusted
-        elif self._unbroken <= _SLICE and not self._backlog:
+        elif len(frames) <= _SLICE and not self._backlog:
             self._on_frames(frames, now)
         else:
-            idle, self._unbroken = not self._backlog, 0
+            idle = not self._backlog
             self._backlog += [(frames[i : i + _SLICE], now) for i in range(0, len(frames), _SLICE)]
-            if idle and len(self._backlog) == 1:
-                self._backlog.append(([], now))
             if idle:
-                if transport is not None and not transport.is_closing():
-                    transport.pause_reading()
+                # Paused in the middle of a read, aiofastnet's TLS keeps the rest of that read
+                # until more data comes.
+                asyncio.get_running_loop().call_soon(_pause, transport)
                 self._work_off(transport)
         frames.clear()
 
@@ -104,3 +100,8 @@ class Inbox:
             self._on_end(self._ending)
         elif transport is not None and not transport.is_closing():
             transport.resume_reading()
+
+
+def _pause(transport: asyncio.Transport | None) -> None:
+    if transport is not None and not transport.is_closing():
+        transport.pause_reading()
