@@ -84,7 +84,7 @@ def _ratio(values: Mapping[str, list[float]], ours: str, other: str) -> str:
     if ours not in values:
         return ""
     cost = statistics.median(a / b for a, b in zip(values[ours], values[other], strict=True))
-    return f"{cost:.2f}× its cost" if other == "floor" else f"{1 / cost:.2f}× better"
+    return f"{cost:.2f}× its cost" if other == "floor" or cost > 1 else f"{1 / cost:.2f}× better"
 
 
 def _spread(values: list[float] | None) -> str:
