@@ -36,7 +36,7 @@ from .report import PEERS, Results, draw_chart, print_results
 OURS = "fast", "plain"
 COUNTS = {"trades": 60_000, "top": 6000, "levels": 3000, "arrays": 3000, "orders": 4000}
 COUNTS |= {"ticks": 1500, "stall": 6000, "start": 1, "scale": 1, "trips": 25}  # seconds of quiet
-SHARES = {"full": 1, "quick": 4, "smoke": 100}  # what each count is divided by
+SHARES = {"full": 1, "quick": 6, "smoke": 100}  # what each count is divided by
 
 checksum = functools.cache(frames.checksum)
 
@@ -53,7 +53,7 @@ def plan(works: list[str], peers: list[str], mode: str) -> list[Job]:
     counts = {work: max(count // SHARES[mode], 1) for work, count in COUNTS.items()}
     if mode == "quick":
         counts["trips"] = COUNTS["trips"]
-        works = [work for work in works if work not in ("levels", "stall", "scale")]
+        works = [work for work in works if work not in ("levels", "stall", "scale", "start")]
     jobs = [
         Job(name, work, dialect, counts[work])
         for work, dialect, names in rows
