@@ -94,6 +94,7 @@ def tls_server() -> Iterator[list[int]]:
     certificate = authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem
     with authority.cert_pem.tempfile() as trusted, certificate.tempfile() as served:
         os.environ["SSL_CERT_FILE"] = trusted
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would count as our CPU
         command = [sys.executable, "-m", f"{__package__}.server", served]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
             try:

@@ -26,6 +26,8 @@ def connect(job: Job, **options: Any) -> Client[Any]:
 
 async def stream(job: Job, meter: Meter) -> None:
     """A Gap would mean a lost message, so it fails the run."""
+    if job.work == "arrays":
+        import numpy  # noqa: F401  (before the timing, as the peers load it)
     topic = (topics.trade if job.work == "trades" else topics.depth)(SYMBOL)
     async with connect(job) as client, client.subscribe(topic) as feed:
         event: Any
