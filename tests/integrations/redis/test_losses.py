@@ -135,6 +135,7 @@ async def test_a_restart_of_redis_is_a_gap(relay, feed, redis, sandbox, snapshot
         await redis.ask("SAVE")
     trade(sandbox, 1)
     assert await story(events, 1) == [1]
+    await redis.ask("PING")  # a write left unanswered is made again, and then nothing is lost
     await redis.restart()
     assert await story(events, 2) == [GAP, RESUMED]
     later = await feed.subscribe(topics.trade("ETHUSDT"))
