@@ -31,7 +31,7 @@ _OUTLINE = bytes(
 _TOO_LONG = b"0" * (MAX_DIGITS + 1)
 _DIGITS = b"0123456789."
 _NOT_IN_A_FLAT_LIST = bytes(set(range(256)) - set(_DIGITS + b","))
-_SHORT_SIDE = 8  # levels
+_SHORT_SIDE = 8  # levels of two-digit numbers; a side of no more bytes is checked whole
 # Rows with plain numbers, which are within `bounded`'s limits. `#` stands for a number, and
 # captures it and its whole part.
 _NUMBER = rb'[ "]*+(([0-9]{1,30}+)\.?+[0-9]{0,30}+)"?+'

@@ -58,9 +58,9 @@ def amount(name: str, value: Amount) -> Decimal:
         value = value.strip()
     elif isinstance(value, float):
         value = float.__repr__(value)
-    elif isinstance(value, bool) or not isinstance(value, (Decimal, int)):
-        if isinstance(value, bool) or not isinstance(value, Real):
-            raise InvalidRequestError(f"{name} must be a number, not {type(value).__name__}")
+    elif isinstance(value, bool) or not isinstance(value, (Decimal, int, Real)):
+        raise InvalidRequestError(f"{name} must be a number, not {type(value).__name__}")
+    elif not isinstance(value, (Decimal, int)):
         value = str(value)  # numpy's numbers print their shortest digits
     try:
         return bounded(value)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InvalidRequestError
+from .market import Contract, Market
 
 V = TypeVar("V")
 
@@ -19,6 +20,13 @@ class Settlement(NamedTuple):
 
     quote: str
     margin_asset: str
+
+
+def settlements_of(markets: Iterable[Market]) -> dict[str, Settlement]:
+    """Those of the contracts among these markets, by symbol."""
+    return {
+        m.symbol: Settlement(m.quote, m.margin_asset) for m in markets if isinstance(m, Contract)
+    }
 
 
 class _Forgiving(dict[str, V], ABC):

@@ -10,8 +10,8 @@ from msgspec import Raw
 
 from ..access.credentials import Credentials
 from ..errors import DecodeError, InvalidRequestError
-from ..models import Contract, Market, Topic
-from ..models.symbols import BySymbol, Settlement, may_be_the_same
+from ..models import Market, Topic
+from ..models.symbols import BySymbol, may_be_the_same, settlements_of
 from ..serialize import from_json, plain
 from ..stream.dialect import Channel
 from .lines import Frame, Header, Line, Markets, State, Subscribed, Up
@@ -131,9 +131,5 @@ def markets_in(json: Raw) -> list[Market]:
 
 def by_symbol(markets: Iterable[Market]) -> BySymbol[Market]:
     listed = {market.symbol: market for market in markets}
-    contracts = {
-        symbol: Settlement(market.quote, market.margin_asset)
-        for symbol, market in listed.items()
-        if isinstance(market, Contract)
-    }
+    contracts = settlements_of(listed.values())
     return BySymbol(listed, contracts)

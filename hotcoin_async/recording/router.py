@@ -10,12 +10,12 @@ from ..serialize import from_json, plain
 from ..stream.candles import RunningCandles
 from ..stream.dialect import Channel, Decode, PartlyReadError
 from ..stream.outlet import Outlet
+from ..stream.reader import SCAN_NESTING_ABOVE
 from .catalogue import Catalogue, markets_in
 from .lines import Down, Event, Frame, Left, Markets, Subscribed, Unreadable, Up
 from .timeline import Hole, Step
 from .wants import ClosingWant, Want
 
-_SCAN_NESTING_ABOVE = 16 * 1024
 _UNREADABLE = (*MALFORMED, AttributeError)  # in an edited file, a frame may be no push at all
 
 
@@ -74,7 +74,7 @@ class Router:
             return
         data, (decode, outlets, running) = step.frame, route
         try:
-            if len(data) > _SCAN_NESTING_ABOVE:
+            if len(data) > SCAN_NESTING_ABOVE:
                 check_nesting(data)
             events = decode(self._parse(data)[1], data, step.time_ns)
         except _UNREADABLE as error:

@@ -14,7 +14,7 @@ from .routes import Route, report_undecodable
 log = logging.getLogger("hotcoin_async")
 
 # A smaller frame is not worth scanning: the parser's own recursion guard stops it cheaply.
-_SCAN_NESTING_ABOVE = 16 * 1024
+SCAN_NESTING_ABOVE = 16 * 1024
 _DATED = (Trade, Book, Ticker, BestBidOffer)
 _WARNING_INTERVAL = 10.0
 
@@ -44,7 +44,7 @@ class Reader:
             try:
                 if gunzip is not None:
                     data = gunzip(data)
-                if len(data) > _SCAN_NESTING_ABOVE:
+                if len(data) > SCAN_NESTING_ABOVE:
                     check_nesting(data)
                 key, frame = parse(data)
                 route = live_route(key) or self._on_other(key, data)

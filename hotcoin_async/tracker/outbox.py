@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 
 from ..errors import HotcoinError
-from ..models import Contract, Fill, Inventory, Market, Order
-from ..models.symbols import BySymbol, Settlement
+from ..models import Fill, Inventory, Market, Order
+from ..models.symbols import BySymbol, settlements_of
 from .inventory import Holding
 from .journal import Journal
 
@@ -31,11 +31,7 @@ class Outbox:
         markets = {market.symbol: market for market in (*tracked, *held)}
         return BySymbol(
             ((s, self.holdings.get(s, Holding()).inventory(m)) for s, m in markets.items()),
-            {
-                symbol: Settlement(market.quote, market.margin_asset)
-                for symbol, market in markets.items()
-                if isinstance(market, Contract)
-            },
+            settlements_of(markets.values()),
         )
 
     def put(self, event: Order | Fill) -> None:
